@@ -1,0 +1,1 @@
+"""The service: HTTP API, ingestion, storage, report and command line."""

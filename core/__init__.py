@@ -1,0 +1,1 @@
+"""Numerics only: arrays in, arrays out. `training.train` fits, `prediction.Predictor` serves."""
