@@ -1,0 +1,30 @@
+"""What reading a file gives: numbers, their names, and an account of each decision made."""
+
+from dataclasses import dataclass, field
+
+from app.ingest.options import Missing
+from core.arrays import Floats, Ints, Points
+
+
+@dataclass
+class Table:
+    points: Points
+    """(n, d): C-ordered float64, perhaps read-only, or a csr_array with sorted indices."""
+    features: list[str]
+    labels: list[str] | None = None
+    """One a row; "" for a row without a label."""
+    row_ids: list[str] | None = None
+    source_rows: Ints | None = None
+    """Each row's 0-based position among the file's rows of data, if any were dropped."""
+    n_source_rows: int = 0
+    label_column: str | None = None
+    id_column: str | None = None
+    missing: Missing = "median"
+    fill: Floats | None = None
+    """Each feature's median, which stands in for a missing cell. None from `read_points`."""
+    warnings: list[str] = field(default_factory=list)
+
+
+def default_names(count: int, first: int = 0) -> list[str]:
+    """Names for columns that have none."""
+    return [f"x{position}" for position in range(first, first + count)]
