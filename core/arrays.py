@@ -34,3 +34,47 @@ def sample_rows(n_rows: int, limit: int, rng: Generator) -> Ints:
 def rows_by_label(labels: Ints, n_labels: int) -> list[Ints]:
     """The row numbers that carry each of the labels 0 to `n_labels` - 1."""
     return [np.flatnonzero(labels == label) for label in range(n_labels)]
+
+
+def spaced_rows(n_rows: int, limit: int) -> Ints:
+    """At most `limit` row numbers spread over the whole, the same on every call."""
+    return sample_rows(n_rows, limit, np.random.default_rng(0))
+
+
+def dense(points: Points) -> Floats:
+    """A few rows or columns as an ordinary array."""
+    return points if isinstance(points, np.ndarray) else points.toarray()
+
+
+def squared(points: Points) -> Points:
+    return points * points
+
+
+def column_moments(points: Points) -> tuple[Floats, Floats]:
+    """Each column's mean and variance."""
+    mean = np.asarray(points.mean(axis=0))
+    if is_sparse(points):  # centring would fill it; mostly zeros, it loses little to cancellation
+        return mean, np.maximum(squared(points).mean(axis=0) - mean**2, 0)
+    centered = points - mean
+    return mean, np.einsum("ij,ij->j", centered, centered) / len(centered)
+
+
+def ranked_by_size(labels: Ints, n_labels: int) -> tuple[Ints, Ints]:
+    """The labels in use, by falling size, and `labels` renumbered in that order."""
+    sizes = np.bincount(labels + 1, minlength=n_labels + 1)[1:]
+    order = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]
+    rank = np.full(n_labels + 1, OUTLIER)  # the last entry is where OUTLIER itself looks
+    rank[order] = np.arange(len(order))
+    return order, rank[labels]
+
+
+def membership_matrix(labels: Ints, n_labels: int) -> csr_array:
+    """(labels, n), sparse: multiplying rows by it sums them by label, leaving outliers out."""
+    rows = np.flatnonzero(labels != OUTLIER)
+    return csr_array((np.ones(len(rows)), (labels[rows], rows)), shape=(n_labels, len(labels)))
+
+
+def means_by_label(points: Points, labels: Ints, n_labels: int) -> Floats:
+    """(labels, d); zeros for a label that no row carries."""
+    members = membership_matrix(labels, n_labels)
+    return dense(members @ points) / np.maximum(np.diff(members.indptr), 1)[:, None]

@@ -105,11 +105,11 @@ class Split(Document):
 
     dimension: Position
     threshold: float
-    """Squared distance from the trial manifold, in scaled space; the nearer side was kept."""
+    """Distance from the trial manifold, in scaled space; the nearer side was kept."""
     goodness: float
     trials: Position
     edges: list[float]
-    """Bin edges of the histogram of squared distances: one more than `counts`."""
+    """Bin edges of the histogram of distances: one more than `counts`."""
     counts: list[Position]
 
 

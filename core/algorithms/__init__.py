@@ -1,0 +1,1 @@
+"""The clustering algorithms, each as `fit(points, params, rng, progress) -> Partition`."""

@@ -1,0 +1,93 @@
+"""LMCLUS: clusters on linear manifolds of any orientation (Haralick and Harpaz, 2007)."""
+
+import math
+
+import numpy as np
+from numpy.random import Generator
+from pydantic import Field
+
+from core.algorithms.lmclus.search import Division, route
+from core.algorithms.lmclus.separation import Separation
+from core.arrays import OUTLIER, Floats, Ints, sample_rows
+from core.errors import NoClustersError
+from core.geometry import gap_dimension, principal_axes
+from core.partition import Group, Params, Partition, Shape
+from core.progress import Progress, portion
+from core.refinement.moves import Search
+from core.refinement.shapes import Sample
+
+DEFAULT_MAX_DIM = 20
+SEARCHED_ROWS = 4000
+"""Or more, where that is needed to see enough of the smallest cluster."""
+ROWS_OF_SMALLEST = 20
+MOST_SEARCHED_ROWS = 50_000
+
+
+class LmclusParams(Params):
+    max_dim: int | None = Field(default=None, ge=0, le=500)
+    """K: the largest dimension of a trial manifold. By default features − 1, up to 20."""
+    sampling_level: int = Field(default=6, ge=1, le=200)
+    """S: a rough guess at the number of clusters, which sets the number of trials."""
+    sensitivity: float = Field(default=1.0, ge=0, le=1e6)
+    """Γ: the goodness that a separation must exceed. Lower finds more clusters."""
+    min_cluster_size: int | None = Field(default=None, ge=1)
+    """In rows. By default 1 % of them, and at least 20 or a quarter."""
+    refine: bool = True
+    """Reassign the rows by likelihood and merge the pieces of a manifold."""
+
+    def check(self, shape: Shape) -> None:
+        reason = f"a manifold needs fewer dimensions than the {shape.n_features} features"
+        self.require_at_most("max_dim", shape.n_features - 1, reason)
+        self.require_at_most("min_cluster_size", shape.n_rows, "the dataset has fewer rows")
+
+
+def fit(points: Floats, params: LmclusParams, rng: Generator, progress: Progress) -> Partition:
+    n_rows, width = points.shape
+    max_dim = min(width - 1, DEFAULT_MAX_DIM) if params.max_dim is None else params.max_dim
+    min_size = params.min_cluster_size or max(n_rows // 100, min(20, n_rows // 4), 1)
+    wanted = max(SEARCHED_ROWS, ROWS_OF_SMALLEST * n_rows // min_size)
+    sample = points[sample_rows(n_rows, min(wanted, MOST_SEARCHED_ROWS), rng)]
+    least = math.ceil(min_size * len(sample) / n_rows)
+
+    division = Division(max_dim, params.sampling_level, params.sensitivity, least)
+    found = division.run(sample, rng, portion(progress, 0, 0.6))
+    if params.refine:
+        labels, found = _refine(points, sample, found, least, portion(progress, 0.6, 1))
+    else:
+        labels = route(points, found)
+        if len(found) > 1 and _is_noise(sample[route(sample, found) == len(found) - 1], sample):
+            labels[labels == len(found) - 1] = OUTLIER
+
+    sizes = np.bincount(labels + 1)
+    labels[sizes[labels + 1] < min_size] = OUTLIER
+    if labels.max() == OUTLIER:
+        raise NoClustersError("Lower min_cluster_size, or raise sensitivity.")
+    return Partition(
+        labels,
+        [Group(details={"splits": [split.document() for split in splits]}) for splits in found],
+        params.model_copy(update={"max_dim": max_dim, "min_cluster_size": min_size}),
+    )
+
+
+def _refine(
+    points: Floats, sample: Floats, found: list[list[Separation]], least: int, progress: Progress
+) -> tuple[Ints, list[list[Separation]]]:
+    """Labels for all `points`, and for each cluster the separations of its largest piece."""
+    pieces = route(sample, found)
+    search = Search(Sample.of(sample), "oriented", least, progress=portion(progress, 0, 0))
+    state = search.simplify(search.reassign(pieces, 4))
+    state = search.reassign(state.labels, 6, state.weights)
+    if state.labels.max() == OUTLIER:  # nothing stands out from the rest
+        return np.zeros(len(points), dtype=np.int64), [[]]
+    largest = [
+        np.bincount(pieces[state.labels == label], minlength=1).argmax()
+        for label in range(state.n_clusters)
+    ]
+    return state.assign(points, progress), [found[piece] for piece in largest]
+
+
+def _is_noise(remainder: Floats, everything: Floats) -> bool:
+    """The last group is the outlier set only if it lies on no manifold and is as wide as the data."""
+    axes = principal_axes(remainder)
+    flat = gap_dimension(axes.variances[: len(remainder) // 2]) is not None
+    return not flat and axes.total >= 0.8 * everything.var(axis=0).sum()

@@ -1,0 +1,1 @@
+"""The mixture density on linear manifolds (Harpaz and Haralick, 2007)."""

@@ -1,0 +1,52 @@
+"""The mixture density of a whole partition."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from core.arrays import Floats, Ints, Points, rows_by_label, spaced_rows
+from core.density.cluster import MOST_MEMBERS, FittedCluster, fit_cluster
+from core.density.mixture import Component, Mixture
+from core.model import DensityParams
+from core.parallel import map_items
+from core.partition import Group
+from core.progress import Progress, unobserved
+from core.resolution import variance_floors
+
+
+class Densities(NamedTuple):
+    clusters: list[FittedCluster]
+    priors: Floats
+    calibrated: bool
+
+    def mixture(self) -> Mixture:
+        components = [
+            Component(prior, cluster.manifold.basis, cluster.density)
+            for cluster, prior in zip(self.clusters, self.priors, strict=True)
+        ]
+        return Mixture(components, self.calibrated)
+
+    def take(self, order: Ints) -> "Densities":
+        priors = self.priors[order] / self.priors[order].sum()
+        return Densities([self.clusters[position] for position in order], priors, self.calibrated)
+
+
+def fit_densities(
+    points: Points,
+    labels: Ints,
+    groups: list[Group],
+    params: DensityParams,
+    progress: Progress = unobserved,
+) -> Densities:
+    """Every group must have members. The priors are the clusters' shares of the clustered rows."""
+    floors = variance_floors(points)
+    members = rows_by_label(labels, len(groups))
+
+    def fit(label: int) -> FittedCluster:
+        progress(label / len(groups), "fitting the density")
+        rows = members[label][spaced_rows(len(members[label]), MOST_MEMBERS)]
+        return fit_cluster(points, rows, groups[label], floors, params)
+
+    sizes = np.array([len(rows) for rows in members])
+    clusters = map_items(fit, range(len(groups)))
+    return Densities(clusters, sizes / sizes.sum(), params.method == "calibrated")

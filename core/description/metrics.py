@@ -1,0 +1,84 @@
+"""A model's metrics: how tight its clusters are, and how they agree with known classes."""
+
+from typing import TypedDict
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from core.arrays import OUTLIER, Floats, Ints, Points, column_moments, spaced_rows
+from core.model import Cluster, Confusion, Metrics
+
+MOST_CLASSES = 1000
+"""A label column with more distinct values is an identifier: nothing is measured against it."""
+SAMPLE_ROWS = 4000
+
+
+class Comparison(TypedDict):
+    purity: float
+    accuracy: float
+    ari: float
+    confusion: Confusion
+
+
+def measure(
+    points: Points,
+    clusters: list[Cluster],
+    labels: Ints,
+    predicted: Ints,
+    classes: list[str],
+    truth: Ints,
+) -> Metrics:
+    """`labels` and `predicted` are cluster ids; `truth` holds positions in `classes`, or -1."""
+    clustered = labels != OUTLIER
+    rows = spaced_rows(len(labels), SAMPLE_ROWS)
+    subspaces = [cluster.subspace for cluster in clusters]
+    metrics = Metrics(
+        sparsity_coefficient=sparsity_coefficient(points[rows], labels[rows], subspaces),
+        agreement=float(np.mean(labels[clustered] == predicted[clustered])),
+    )
+    if not 0 < len(classes) <= MOST_CLASSES:
+        return metrics
+    names = [str(cluster.id) for cluster in clusters]
+    return metrics.model_copy(update=compare(truth, classes, labels, names))
+
+
+def sparsity_coefficient(points: Points, labels: Ints, subspaces: list[Floats | None]) -> float:
+    """The mean of each cluster's energy over the data's, within its subspace or else the whole."""
+    ratios, whole = [], column_moments(points)[1].sum()
+    for label, subspace in enumerate(subspaces):
+        if len(members := np.flatnonzero(labels == label)):
+            seen = points if subspace is None else points @ subspace.T
+            energy = whole if subspace is None else column_moments(seen)[1].sum()
+            ratios.append(column_moments(seen[members])[1].sum() / energy if energy else 1)
+    return float(np.mean(ratios or 1))
+
+
+def contingency(first: Ints, second: Ints, n_first: int, n_second: int) -> Ints:
+    cells = np.bincount(first * n_second + second, minlength=n_first * n_second)
+    return cells.reshape(n_first, n_second)
+
+
+def compare(truth: Ints, classes: list[str], found: Ints, names: list[str]) -> Comparison:
+    """Over the rows whose `truth` is known. Outliers count as wrong, and as one group in ARI."""
+    known = truth >= 0
+    columns = found[known] % (len(names) + 1)  # outliers go last
+    table = contingency(truth[known], columns, len(classes), len(names) + 1)
+    clustered = table[:, :-1]
+    shown, headings = (table, [*names, "outlier"]) if table[:, -1].any() else (clustered, names)
+    return Comparison(
+        purity=float(clustered.max(axis=0).sum() / max(clustered.sum(), 1)),
+        accuracy=float(clustered[linear_sum_assignment(-clustered)].sum() / table.sum()),
+        ari=adjusted_rand_index(table),
+        confusion=Confusion(truth=classes, found=headings, counts=shown.tolist()),
+    )
+
+
+def adjusted_rand_index(table: Ints) -> float:
+    """Of a contingency table (Hubert and Arabie, 1985)."""
+    both, rows, columns, every = (
+        float((counts * (counts - 1.0)).sum())
+        for counts in (table, table.sum(axis=1), table.sum(axis=0), table.sum())
+    )
+    chance = rows * columns / max(every, 1)
+    most = (rows + columns) / 2
+    return 1.0 if most == chance else (both - chance) / (most - chance)

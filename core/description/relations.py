@@ -1,0 +1,93 @@
+"""The linear relations that hold among a cluster's members, each in as few terms as will do."""
+
+import numpy as np
+
+from core.arrays import Floats, Ints
+from core.model import Relation
+
+MOST_RELATIONS = 4
+MOST_TERMS = 8
+MOST_FEATURES = 100
+ROWS_PER_TERM = 10
+UNEXPLAINED = 0.1
+"""A relation holds if it leaves at most this share of its target's variance."""
+TERM_WORTH = 2.0
+"""Each term must shrink the unexplained variance by this factor, on average."""
+EXACT = 1e-12
+
+
+def find_relations(members: Floats, features: list[str]) -> list[Relation]:
+    """`members` are in the user's units. Forward selection, with every feature as a target."""
+    centered = members - members.mean(axis=0)
+    extent = np.abs(centered).max(axis=0)
+    varying = np.flatnonzero(np.ptp(members, axis=0) > 0)
+    varying = varying[np.argsort(-extent[varying], kind="stable")[:MOST_FEATURES]]
+    most_terms = min(MOST_TERMS, len(varying) - 1, len(members) // ROWS_PER_TERM)
+    if most_terms < 1:
+        return []
+    unit_columns = centered[:, varying] / extent[varying]
+    correlation = np.corrcoef(unit_columns, rowvar=False)
+    chosen, unexplained = _select_terms(correlation, most_terms)
+
+    cost = np.where(unexplained <= UNEXPLAINED, unexplained, np.inf)
+    cost *= TERM_WORTH ** np.arange(most_terms)
+    relations: list[Relation] = []
+    stated: list[set[int]] = []
+    for target in np.argsort(cost.min(axis=1), kind="stable"):
+        if len(relations) == MOST_RELATIONS or np.isinf(cost[target].min()):
+            break
+        terms = chosen[target, : cost[target].argmin() + 1]
+        if any({target, *terms} <= earlier for earlier in stated):
+            continue  # the same relation, solved for another feature
+        stated.append({target, *terms})
+        design = unit_columns[:, terms]
+        slopes = np.linalg.solve(design.T @ design, design.T @ unit_columns[:, target])
+        slopes *= extent[varying[target]] / extent[varying[terms]]
+        relations.append(_state(members, features, varying[target], varying[terms], slopes))
+    return relations
+
+
+def _select_terms(correlation: Floats, count: int) -> tuple[Ints, Floats]:
+    """For each target, the features in the order taken and the variance left after each.
+
+    It is a pivoted Cholesky factorisation for each target, all advancing together.
+    """
+    each = np.arange(len(correlation))
+    shared, own = correlation.copy(), np.ones_like(correlation)  # both net of the terms taken
+    factors = np.zeros((count, *correlation.shape))
+    chosen, left = np.zeros((len(each), count), np.int64), np.zeros((len(each), count))
+    for step in range(count):
+        gain = np.where(own > 1e-9, shared**2 / np.maximum(own, 1e-9), -1)
+        gain[each, each] = -2
+        best = chosen[:, step] = gain.argmax(axis=1)
+        usable = gain[each, best] >= 0
+        column = correlation[best] - np.einsum("st,stj->tj", factors[:, each, best], factors)
+        factors[step] = column * (usable / np.sqrt(np.maximum(own[each, best], 1e-9)))[:, None]
+        shared -= factors[step] * factors[step, each, each][:, None]
+        own -= factors[step] ** 2
+        left[:, step] = np.maximum(own[each, each], EXACT)
+    return chosen, left
+
+
+def _state(
+    members: Floats, features: list[str], target: int, terms: Ints, slopes: Floats
+) -> Relation:
+    """The relation as it is written, with its error measured on the members."""
+    errors = members[:, target] - members[:, terms] @ slopes
+    intercept, spread = float(errors.mean()), float(errors.std())
+    # Enough digits that the text, taken literally, is about as good as the numbers.
+    reach = np.abs(members[:, terms] * slopes).max() + abs(intercept)
+    digits = int(np.clip(np.ceil(np.log10(reach / (spread or reach * EXACT))) + 1, 3, 12))
+    named = {features[term]: float(slope) for term, slope in zip(terms, slopes, strict=True)}
+    parts = [(slope, f"·{name}") for name, slope in named.items()]
+    if abs(intercept) > reach * 10.0**-digits:
+        parts.append((intercept, ""))
+    right = " ".join(f"{'−' if x < 0 else '+'} {abs(x):.{digits}g}{name}" for x, name in parts)
+    right = right[2:] if right[0] == "+" else "−" + right[2:]
+    return Relation(
+        text=f"{features[target]} ≈ {right} ± {spread:.2g}",
+        target=features[target],
+        terms=named,
+        intercept=intercept,
+        spread=spread,
+    )

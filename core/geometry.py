@@ -1,0 +1,83 @@
+"""Principal axes of a set of points, and the dimension of the manifold that they show."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from core.arrays import Floats, Points, column_moments, is_sparse
+
+EXACT_UP_TO = 500
+"""Beyond this many rows and features, only the leading axes are found, by subspace iteration."""
+MOST_AXES = 64
+CLEAR_GAP = 8
+"""A variance this many times the next one marks the end of a manifold."""
+NEGLIGIBLE = 1e-3
+"""Gaps among variances below this share of the largest are differences within the noise."""
+
+
+class Axes(NamedTuple):
+    mean: Floats
+    variances: Floats
+    """(r,), falling. Wide data has fewer than d."""
+    directions: Floats
+    """(r, d), orthonormal."""
+    total: float
+    """The variance in all d directions."""
+
+
+def principal_axes(points: Points, limit: int = MOST_AXES) -> Axes:
+    """All the axes of narrow data, at most `limit` of wide data: no d × d matrix is formed."""
+    n_rows, width = points.shape
+    mean, spread = column_moments(points)
+    if is_sparse(points) or min(n_rows, width) > EXACT_UP_TO:
+        variances, directions = _leading_axes(points, mean, min(limit, n_rows, width))
+    elif width > EXACT_UP_TO or width > 4 * n_rows:
+        _, singular, directions = np.linalg.svd(points - mean, full_matrices=False)
+        variances, directions = singular[:limit] ** 2 / n_rows, directions[:limit]
+    else:
+        centered = points - mean
+        variances, directions = falling_eigen(centered.T @ centered / n_rows)
+    return Axes(mean, variances, directions, float(spread.sum()))
+
+
+def falling_eigen(covariance: Floats) -> tuple[Floats, Floats]:
+    """Eigenvalues, largest first and never negative, and eigenvectors as rows."""
+    values, vectors = np.linalg.eigh(covariance)
+    return np.maximum(values[::-1], 0), np.ascontiguousarray(vectors.T[::-1])
+
+
+def gap_dimension(variances: Floats) -> int | None:
+    """The number of falling `variances` before their widest gap, if that is a clear one."""
+    if len(variances) < 2 or variances[0] <= 0:
+        return None
+    ratios = variances[:-1] / np.maximum(variances[1:], NEGLIGIBLE * variances[0])
+    return int(ratios.argmax()) + 1 if ratios.max() >= CLEAR_GAP else None
+
+
+def manifold_dimension(variances: Floats, total: float, share: float) -> int:
+    """By a clear gap, or else the fewest axes that explain `share` of the variance (eq. 6)."""
+    enough = int(np.searchsorted(np.cumsum(variances), share * total * (1 - 1e-12))) + 1
+    return gap_dimension(variances) or min(enough, len(variances))
+
+
+def squared_distances(points: Points, centers: Floats, weights: Floats | None = None) -> Floats:
+    """(n, k): Σ weight · (x − center)², by matrix products. `weights` is (k, d), or all ones."""
+    if weights is None:
+        lengths = np.asarray((points * points).sum(axis=1))[:, None]
+        result = points @ (-2 * centers.T) + lengths + (centers**2).sum(axis=1)
+    else:
+        result = (points * points) @ weights.T + points @ (-2 * weights * centers).T
+        result += (weights * centers**2).sum(axis=1)
+    return np.asarray(np.maximum(result, 0, out=result))
+
+
+def _leading_axes(points: Points, mean: Floats, count: int) -> tuple[Floats, Floats]:
+    """Randomised subspace iteration (Halko, Martinsson and Tropp, 2011), centring on the fly."""
+    n_rows, width = points.shape
+    frame = np.random.default_rng(0).normal(size=(width, min(count + 8, width)))
+    for _ in range(4):
+        scores = points @ frame - mean @ frame
+        frame = np.linalg.qr(points.T @ scores)[0]
+    scores = points @ frame - mean @ frame
+    variances, turn = falling_eigen(scores.T @ scores / n_rows)
+    return variances[:count], turn[:count] @ frame.T

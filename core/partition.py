@@ -1,0 +1,70 @@
+"""What every algorithm takes and gives: `fit(points, params, rng, progress) -> Partition`."""
+
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+from core.arrays import Ints, Mask
+from core.errors import UnsuitableError
+from core.model import Candidate, CrossValidation, Document
+from core.scaling import ScaleChoice
+
+
+@dataclass(frozen=True)
+class Shape:
+    """All that is known of a dataset before it is loaded."""
+
+    n_rows: int
+    n_features: int
+    n_values: int
+    """Stored numbers: fewer than rows × features in sparse data."""
+    sparse: bool
+    class_counts: dict[str, int] | None = None
+
+
+class Params(Document):
+    """An algorithm's parameters. Those left at None are chosen from the data."""
+
+    def check(self, shape: Shape) -> None:
+        """Raise UnsuitableError if these cannot work on data of this shape."""
+
+    def preferred_scale(self, shape: Shape) -> ScaleChoice:
+        """What `scale: auto` means with these parameters."""
+        return "auto"
+
+    def in_units_of(self, unit: float) -> Self:
+        """The same, for data that has been divided by `unit`."""
+        return self
+
+    def require_at_most(self, name: str, limit: int, reason: str) -> None:
+        value = getattr(self, name)
+        if value is not None and value > limit:
+            raise UnsuitableError(f"{name} is {value}, but {reason}. Use at most {limit}.")
+
+
+@dataclass(frozen=True)
+class Group:
+    """What an algorithm knows of one cluster besides its members."""
+
+    axis_parallel: bool = False
+    dimension: int | None = None
+    """Of its manifold; None leaves it to the members' spectrum."""
+    free_axes: Ints | None = None
+    """The features along which an axis-parallel cluster extends, if known."""
+    details: dict[str, Any] = field(default_factory=dict)
+    """The algorithm's own fields of `core.model.Cluster`, in scaled space."""
+
+
+@dataclass(frozen=True)
+class Partition:
+    labels: Ints
+    """(n,): a position in `groups`, or OUTLIER."""
+    groups: list[Group]
+    params: Params
+    """As used."""
+    memberships: Mask | None = None
+    """(n, groups), where clusters overlap."""
+    defers_to_density: bool = False
+    """Whether the density fitted to `labels` has the last word on them."""
+    cross_validation: CrossValidation | None = None
+    candidates: list[Candidate] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)

@@ -1,0 +1,123 @@
+"""Bayesian classification of new points with a stored model (eqs. 11 to 19)."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from core.arrays import Floats, Ints, Mask, Points, dense, is_sparse
+from core.density.mixture import Component, Mixture, distance_weights
+from core.model import Cluster, Model
+from core.parallel import map_blocks
+from core.scaling import to_scaled
+
+EXPLAINED_FEATURES = 5
+
+
+class Classification(NamedTuple):
+    labels: Ints
+    """Positions in `Predictor.classes`: the hard rule."""
+    posteriors: Floats
+    log_density: Floats
+    """In the user's units."""
+    outlier: Mask
+
+
+@dataclass(frozen=True)
+class PointExplanation:
+    cluster: int
+    coordinates: list[float]
+    """Along the cluster's basis, in scaled space."""
+    distance: float
+    """From its manifold: in scaled space, or in deviations for an axis-parallel cluster."""
+    features: dict[str, float]
+    """The features that add most to the squared distance, with their shares of it."""
+
+
+def soft_memberships(posteriors: Floats, threshold: float) -> list[list[int]]:
+    """For each point, the positions of the classes whose posterior reaches `threshold` (eq. 15)."""
+    return [[k for k, kept in enumerate(row) if kept] for row in (posteriors >= threshold).tolist()]
+
+
+def class_pooling(cluster_labels: list[str | None], classes: list[str]) -> Floats:
+    """(clusters, classes): 1 where a cluster belongs to a class."""
+    return np.array([[label == name for name in classes] for label in cluster_labels], dtype=float)
+
+
+class Predictor:
+    """A model made ready to answer. It is safe to share between threads."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self.classes: list[int] | list[str] = model.classes or list(range(len(model.clusters)))
+        components = [Component(each.prior, each.basis, each.density) for each in model.clusters]
+        self._mixture = Mixture(components, model.density.method == "calibrated")
+        self._log_unit_volume = np.log(model.scaling.divisor).sum()
+        self._centered = bool(model.scaling.offset.any())
+        self._pooling = None
+        if model.classes:
+            self._pooling = class_pooling([each.label for each in model.clusters], model.classes)
+
+    @property
+    def nbytes(self) -> int:
+        """Roughly what it holds in memory: the model's lists outweigh the stacked arrays."""
+        return 8 * self._mixture.nbytes + 100_000
+
+    def classify(self, points: Points, odds_threshold: float | None = None) -> Classification:
+        """With `odds_threshold` θ, a point is of the positive class when its odds exceed θ."""
+        n_rows = points.shape[0]
+        posteriors = np.empty((n_rows, len(self.classes)))
+        log_density, outlier = np.empty(n_rows), np.empty(n_rows, dtype=np.bool_)
+
+        def classify_block(rows: slice) -> None:
+            found, log_density[rows], outlier[rows] = self._mixture.score(self._scale(points[rows]))
+            posteriors[rows] = found if self._pooling is None else found @ self._pooling
+
+        map_blocks(classify_block, n_rows, self._mixture.width)
+        if odds_threshold is None:
+            labels = posteriors.argmax(axis=1)
+        else:
+            labels = self._decide(posteriors, odds_threshold)
+        return Classification(labels, posteriors, log_density - self._log_unit_volume, outlier)
+
+    def explain(self, points: Points, labels: Ints) -> list[PointExplanation]:
+        """Where each point stands on the likeliest cluster of its label."""
+
+        def explain_block(rows: slice) -> list[PointExplanation]:
+            block, clusters = self._scale(points[rows]), labels[rows]
+            if self._pooling is not None:
+                log_prior = np.log([[cluster.prior] for cluster in self.model.clusters])
+                joint = self._mixture.log_likelihood(block) + log_prior
+                clusters = np.where(self._pooling[:, clusters], joint, -np.inf).argmax(axis=0)
+            return [
+                self._explain_point(dense(block[row : row + 1])[0], self.model.clusters[cluster])
+                for row, cluster in enumerate(clusters)
+            ]
+
+        blocks = map_blocks(explain_block, points.shape[0], self._mixture.width)
+        return [explanation for block in blocks for explanation in block]
+
+    def _scale(self, block: Points) -> Points:
+        filled = self._centered and is_sparse(block)  # sparse rows for a model of dense data
+        return to_scaled(dense(block) if filled else block, self.model.scaling)
+
+    def _decide(self, posteriors: Floats, odds_threshold: float) -> Ints:
+        """Eq. 16."""
+        classes, validation = self.model.classes, self.model.metrics.cross_validation
+        if classes is None or len(classes) != 2:
+            raise ValueError("An odds threshold needs a classifier of two classes.")
+        name = validation.roc.positive_class if validation and validation.roc else classes[1]
+        positive = classes.index(name)
+        above = posteriors[:, positive] > odds_threshold * posteriors[:, 1 - positive]
+        return np.where(above, positive, 1 - positive)
+
+    def _explain_point(self, point: Floats, cluster: Cluster) -> PointExplanation:
+        offset = point - cluster.density.origin
+        coordinates = cluster.basis @ offset
+        if cluster.density.residual_scale is None:
+            parts = (offset - coordinates @ cluster.basis) ** 2 * (cluster.dimension < len(point))
+        else:
+            parts = offset**2 * distance_weights(cluster.density.residual_scale)
+        total, largest = parts.sum(), np.argsort(-parts)[:EXPLAINED_FEATURES]
+        shares = {self.model.features[j]: float(parts[j] / total) for j in largest if parts[j] > 0}
+        return PointExplanation(cluster.id, coordinates.tolist(), float(np.sqrt(total)), shares)

@@ -1,0 +1,1 @@
+"""Improving a partition by likelihood: reassign, merge, drop. Behind `auto` and `refine`."""

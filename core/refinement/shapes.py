@@ -1,0 +1,225 @@
+"""Clusters as heavy-tailed ellipsoids: a low-rank manifold plus noise, or along the axes.
+
+All are Student t densities with the same degrees of freedom, so any two partitions of the same rows
+can be compared by likelihood. A fixed, wide one stands for the background of outliers.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple, Self, TypeAlias
+
+import numpy as np
+
+from core.arrays import Floats, Ints, Mask
+from core.density.kernels import subtract_squares
+from core.geometry import principal_axes
+from core.refinement.kernels import weighted_moments
+from core.resolution import variance_floors
+
+FREEDOM = 4
+"""Tails heavy enough that a stray member neither tilts a cluster nor earns one of its own."""
+FULL_RANK_UP_TO = 64
+REDUCED_RANK = 48
+"""In wider data, manifolds are sought within this many principal axes."""
+ROWS_PER_AXIS = 4
+WILD_SHARE = 1e-3
+"""Of a column's values, at each end, that do not widen the background."""
+
+Family: TypeAlias = Literal["any", "oriented", "unpenalised", "axis-parallel"]
+"""`unpenalised` is oriented at the highest rank that the members support."""
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The rows on which partitions are compared, and what is fixed about their space."""
+
+    points: Floats
+    reduced: Floats
+    """`points` along the rows of `frame`."""
+    frame: Floats
+    terms: Floats
+    """(2d, n): the squares of `points`, then `points`."""
+    floor: Floats
+    """(d,), added to every cluster's variances."""
+    background_mean: Floats
+    background_variance: Floats
+
+    @classmethod
+    def of(cls, points: Floats) -> Self:
+        n_rows, width = points.shape
+        frame = np.eye(width)
+        if width > FULL_RANK_UP_TO:
+            frame = principal_axes(points[:: n_rows // 2000 + 1]).directions[:REDUCED_RANK]
+        floor = variance_floors(points).ties
+        wild = int(WILD_SHARE * n_rows)
+        columns = np.sort(points.T, axis=1)
+        low, high = columns[:, wild], columns[:, -1 - wild]
+        spread = np.maximum((high - low) ** 2 / 12, points.clip(low, high).var(axis=0))
+        empty = cls(points, points, frame, points, floor, (low + high) / 2, spread + floor)
+        return empty.with_points(points)
+
+    def with_points(self, points: Floats) -> Self:
+        """Other rows of the same data."""
+        reduced = points if len(self.frame) == points.shape[1] else points @ self.frame.T
+        return replace(self, points=points, reduced=reduced, terms=quadratic_terms(points))
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+
+def quadratic_terms(points: Floats) -> Floats:
+    width = points.shape[1]
+    terms = np.empty((2 * width, len(points)))
+    terms[width:] = points.T
+    np.square(terms[width:], out=terms[:width])
+    return terms
+
+
+class Moments(NamedTuple):
+    """Of k groups of rows. Centred, so that pooling them cancels nothing."""
+
+    size: Floats
+    mean: Floats
+    variance: Floats
+    covariance: Floats
+    """Within the sample's frame."""
+
+    @classmethod
+    def of(cls, sample: Sample, labels: Ints, weights: Floats, n_labels: int) -> Self:
+        return cls(*weighted_moments(sample.points, sample.reduced, labels, weights, n_labels))
+
+    def pooled(self, first: Ints, second: Ints, frame: Floats) -> "Moments":
+        """Those of each pair's union."""
+        size = self.size[first] + self.size[second]
+        a, b = (self.size[first] / size)[:, None], (self.size[second] / size)[:, None]
+        apart = self.mean[first] - self.mean[second]
+        bridge = np.sqrt(a * b) * (apart @ frame.T)
+        covariance = a[..., None] * self.covariance[first] + b[..., None] * self.covariance[second]
+        return Moments(
+            size,
+            a * self.mean[first] + b * self.mean[second],
+            a * self.variance[first] + b * self.variance[second] + a * b * apart**2,
+            covariance + bridge[:, :, None] * bridge[:, None, :],
+        )
+
+
+class Choice(NamedTuple):
+    """The shape that describes each of k groups most briefly, and what that costs in nats."""
+
+    axis_parallel: Mask
+    rank: Ints
+    noise: Floats
+    log_volume: Floats
+    penalty: Floats
+
+    def cost(self, size: Floats) -> Floats:
+        return size * self.log_volume + self.penalty
+
+
+class Shapes(NamedTuple):
+    """k clusters and then the background, stacked for scoring."""
+
+    choice: Choice
+    coefficients: Floats
+    """(k + 1, 2d): the quadratic form along the axes, on `quadratic_terms`."""
+    constant: Floats
+    directions: Floats
+    """All manifolds' axes, each scaled by the share of the form that it takes back."""
+    shift: Floats
+    owners: Ints
+    log_volume: Floats
+
+    def log_likelihood(self, terms: Floats) -> tuple[Floats, Floats]:
+        """(k + 1, n) twice: log densities up to one constant, and ν + squared Mahalanobis."""
+        width = len(terms) // 2
+        distances = self.coefficients @ terms
+        distances += self.constant[:, None]
+        coordinates = self.directions @ terms[width:]
+        coordinates -= self.shift[:, None]
+        subtract_squares(coordinates, self.owners, distances)
+        np.maximum(distances, FREEDOM, out=distances)
+        scores = np.log(distances)
+        scores *= -(FREEDOM + width) / 2
+        scores -= self.log_volume[:, None]
+        return scores, distances
+
+
+def fit_shapes(sample: Sample, moments: Moments, family: Family) -> Shapes:
+    count, width = moments.mean.shape
+    variances, directions, owners = None, np.zeros((0, width)), np.zeros(0, dtype=np.int64)
+    if family != "axis-parallel":
+        rising, vectors = np.linalg.eigh(_floored(sample, moments))
+        variances = rising[:, ::-1]
+    choice = _choose(sample, moments, variances, family)
+    if variances is not None:
+        owners, axes = np.nonzero(np.arange(variances.shape[1]) < choice.rank[:, None])
+        taken_back = np.maximum(1 / choice.noise[owners] - 1 / variances[owners, axes], 0)
+        directions = (vectors[owners, :, -1 - axes] * np.sqrt(taken_back)[:, None]) @ sample.frame
+
+    mean = np.vstack([moments.mean, sample.background_mean])
+    precision = np.empty((count + 1, width))
+    along_axes = _axis_variances(sample, moments)
+    precision[:-1] = 1 / np.where(choice.axis_parallel[:, None], along_axes, choice.noise[:, None])
+    precision[-1] = 1 / sample.background_variance
+    return Shapes(
+        choice,
+        coefficients=np.hstack([precision, -2 * precision * mean]),
+        constant=FREEDOM + (precision * mean**2).sum(axis=1),
+        directions=directions,
+        shift=np.einsum("ij,ij->i", directions, mean[owners]),
+        owners=np.ascontiguousarray(owners),
+        log_volume=np.append(choice.log_volume, np.log(sample.background_variance).sum() / 2),
+    )
+
+
+def description_cost(sample: Sample, moments: Moments, family: Family) -> Floats:
+    """Each group's negative penalised log-likelihood, from its moments alone."""
+    variances = None
+    if family != "axis-parallel":
+        variances = np.linalg.eigvalsh(_floored(sample, moments))[:, ::-1]
+    return _choose(sample, moments, variances, family).cost(moments.size)
+
+
+def _floored(sample: Sample, moments: Moments) -> Floats:
+    return np.asarray(moments.covariance + (sample.frame * sample.floor) @ sample.frame.T)
+
+
+def _axis_variances(sample: Sample, moments: Moments) -> Floats:
+    return moments.variance + sample.floor
+
+
+def _choose(sample: Sample, moments: Moments, variances: Floats | None, family: Family) -> Choice:
+    """By the Bayesian information criterion, given falling `variances` along principal axes."""
+    count, width = moments.mean.shape
+    size = moments.size
+    price = np.log(np.maximum(size, 8)) / 2  # of one parameter
+    along_axes = Choice(
+        np.ones(count, dtype=np.bool_),
+        np.zeros(count, dtype=np.int64),
+        np.ones(count),
+        np.log(_axis_variances(sample, moments)).sum(axis=1) / 2,
+        price * (2 * width + 1),
+    )
+    if variances is None:
+        return along_axes
+
+    # Every rank at once: the axes beyond it share one noise variance (Tipping and Bishop, 1999).
+    variances = np.maximum(variances, sample.floor.min())
+    ranks = np.arange(variances.shape[1])
+    outside = 0.0
+    if len(ranks) < width:
+        outside = (moments.variance + sample.floor).sum(1) - variances.sum(1)
+        outside = np.maximum(outside, 0)[:, None]
+    noise = (np.cumsum(variances[:, ::-1], axis=1)[:, ::-1] + outside) / (width - ranks)
+    logs = np.log(variances)
+    log_volume = (np.cumsum(logs, axis=1) - logs + (width - ranks) * np.log(noise)) / 2
+    penalty = price[:, None] * (width + 2 + ranks * width - ranks * (ranks - 1) / 2)
+    cost = size[:, None] * log_volume + (family != "unpenalised") * penalty
+    cost[ROWS_PER_AXIS * ranks > size[:, None]] = np.inf
+    best = np.arange(count), cost.argmin(axis=1)
+    oriented = Choice(
+        ~along_axes.axis_parallel, best[1], noise[best], log_volume[best], penalty[best]
+    )
+    if family != "any":
+        return oriented
+    simpler = along_axes.cost(size) < oriented.cost(size)
+    return Choice(*(np.where(simpler, a, b) for a, b in zip(along_axes, oriented, strict=True)))

@@ -1,0 +1,171 @@
+"""One whole fit: scale, partition, fit the density, and describe what was found."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from core.arrays import OUTLIER, Ints, Mask, Points, is_sparse, means_by_label, ranked_by_size
+from core.density.partition import Densities, fit_densities
+from core.description.clusters import Setting, describe_cluster
+from core.description.metrics import measure
+from core.description.projection import project
+from core.errors import UnsuitableError
+from core.model import Cluster, DensityParams, Model
+from core.parallel import map_items
+from core.partition import Partition, Shape
+from core.progress import Progress, portion, unobserved
+from core.recipe import Recipe
+from core.registry import ALGORITHMS
+from core.scaling import choose_scaling, to_scaled
+from core.synthetic import manifolds
+
+LOW_AGREEMENT = 0.95
+WORKING_BYTES = 300 << 20
+"""Samples, blocks, compiled kernels and the libraries."""
+BYTES_PER_ROW = 48
+"""Labels, predictions, flags and lists of members."""
+
+
+@dataclass(frozen=True)
+class Data:
+    points: Points
+    features: Sequence[str]
+    labels: Sequence[str] | None = None
+    """Each row's class, or "" where it is not known. Only a classifier learns from them."""
+
+
+class Fit(NamedTuple):
+    model: Model
+    labels: Ints
+    """Cluster ids, or OUTLIER."""
+    predicted: Ints
+    """What the model gives the same rows: positions in its classes, or else cluster ids."""
+    memberships: Mask | None
+    """(n, clusters), where clusters overlap."""
+
+
+class _Outcome(NamedTuple):
+    """A partition with its clusters numbered by falling size."""
+
+    order: Ints
+    labels: Ints
+    predicted: Ints
+    densities: Densities
+
+
+def check(recipe: Recipe, shape: Shape) -> None:
+    """Raise UnsuitableError if the recipe cannot work on data of this shape."""
+    algorithm = ALGORITHMS[recipe.algorithm]
+    if shape.n_rows < 2:
+        raise UnsuitableError("The dataset has only one row. Clustering needs at least two.")
+    if not algorithm.takes(shape):
+        kind = "sparse data" if shape.sparse else f"more than {algorithm.most_features} features"
+        others = " or ".join(name for name, other in ALGORITHMS.items() if other.takes(shape))
+        raise UnsuitableError(f"{recipe.algorithm} cannot take {kind}. Use {others}.")
+    recipe.params.check(shape)
+
+
+def memory_needed(recipe: Recipe, shape: Shape) -> int:
+    """An estimate of a fit's peak, in bytes: the data, its scaled copy, and the working set."""
+    data = shape.n_values * (12 if shape.sparse else 8)
+    clusters = getattr(recipe.params, "n_clusters", None) or 10
+    tables = 8 * shape.n_features * (20 * clusters + 400)  # a few vectors and a basis a cluster
+    return 2 * data + BYTES_PER_ROW * shape.n_rows + tables + WORKING_BYTES
+
+
+def train(data: Data, recipe: Recipe, progress: Progress = unobserved) -> Fit:
+    classes, truth = _encode(data.labels)
+    shape = _shape(data.points, classes, truth)
+    check(recipe, shape)
+    rng = np.random.default_rng(recipe.seed)
+
+    progress(0, "scaling")
+    scale = recipe.params.preferred_scale(shape) if recipe.scale == "auto" else recipe.scale
+    scaling = choose_scaling(data.points, scale)
+    points = to_scaled(data.points, scaling)
+    unit = float(scaling.divisor[0]) if scaling.method == "none" else 1.0
+
+    params, searching = recipe.params.in_units_of(unit), portion(progress, 0.02, 0.8)
+    partition = ALGORITHMS[recipe.algorithm].fit(points, params, rng, searching)
+    outcome = _settle(points, partition, recipe.density, portion(progress, 0.8, 0.95))
+
+    progress(0.95, "describing the clusters")
+    setting = Setting(points, outcome.labels, scaling, list(data.features))
+    clusters = _describe(setting, partition, outcome)
+    metrics = measure(points, clusters, outcome.labels, outcome.predicted, classes, truth)
+    warnings = list(partition.warnings)
+    if metrics.agreement < LOW_AGREEMENT:
+        warnings.append(
+            f"/classify gives only {metrics.agreement:.1%} of the clustered rows their own label: "
+            "the clusters overlap, or their shapes do not suit this algorithm."
+        )
+    model = Model(
+        algorithm=recipe.algorithm,
+        params=partition.params.in_units_of(1 / unit).model_dump(mode="json"),
+        seed=recipe.seed,
+        features=setting.features,
+        n_rows=shape.n_rows,
+        scaling=scaling,
+        density=recipe.density,
+        n_outliers=int(np.count_nonzero(outcome.labels == OUTLIER)),
+        metrics=metrics,
+        candidates=partition.candidates,
+        warnings=warnings,
+        projection=project(points, outcome.labels, len(clusters), rng),
+        clusters=clusters,
+    )
+    memberships = None if partition.memberships is None else partition.memberships[:, outcome.order]
+    return Fit(model, outcome.labels, outcome.predicted, memberships)
+
+
+def warm_up() -> None:
+    """Load every compiled kernel, or compile it if this installation has not yet done so."""
+    points, truth = manifolds(240, 4, (1, 1))
+    data = Data(points, list("abcd"), truth.astype(str).tolist())
+    for name, algorithm in ALGORITHMS.items():
+        train(data, Recipe(name, algorithm.params()))
+
+
+def _settle(
+    points: Points, partition: Partition, params: DensityParams, progress: Progress
+) -> _Outcome:
+    order, labels = ranked_by_size(partition.labels, len(partition.groups))
+    groups = [partition.groups[position] for position in order]
+    densities = fit_densities(points, labels, groups, params, portion(progress, 0, 0.3))
+    predicted, flagged = densities.mixture().assign(points, progress=portion(progress, 0.3, 1))
+    while partition.defers_to_density:
+        final = np.where(flagged & (labels == OUTLIER), OUTLIER, predicted)
+        kept, final = ranked_by_size(final, len(order))
+        all_kept, order, densities = len(kept) == len(order), order[kept], densities.take(kept)
+        if all_kept:
+            return _Outcome(order, final, np.argsort(kept)[predicted], densities)
+        predicted, flagged = densities.mixture().assign(points, progress=portion(progress, 1, 1))
+    return _Outcome(order, labels, predicted, densities)
+
+
+def _describe(setting: Setting, partition: Partition, outcome: _Outcome) -> list[Cluster]:
+    centers = means_by_label(setting.points, outcome.labels, len(outcome.order))
+    fitted, priors, _ = outcome.densities
+
+    def describe(k: int) -> Cluster:
+        group = partition.groups[outcome.order[k]]
+        return describe_cluster(setting, k, group, fitted[k], priors[k], centers[k])
+
+    return map_items(describe, range(len(fitted)))
+
+
+def _encode(labels: Sequence[str] | None) -> tuple[list[str], Ints]:
+    """The sorted class names, and each row's position among them, -1 where it has none."""
+    classes = [] if labels is None else sorted(map(str, set(labels) - {""}))
+    if labels is None or not classes:
+        return [], np.zeros(0, dtype=np.int64)
+    position = {name: k for k, name in enumerate(classes)} | {"": -1}
+    return classes, np.fromiter(map(position.__getitem__, labels), np.int64, len(labels))
+
+
+def _shape(points: Points, classes: list[str], truth: Ints) -> Shape:
+    counts = dict(zip(classes, np.bincount(truth + 1)[1:].tolist(), strict=True))
+    n_rows, n_features = points.shape
+    return Shape(n_rows, n_features, points.size, is_sparse(points), counts or None)
