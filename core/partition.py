@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any, Self
 
+from pydantic import Field
+
 from core.arrays import Ints, Mask
 from core.errors import UnsuitableError
 from core.model import Candidate, CrossValidation, Document
@@ -41,6 +43,14 @@ class Params(Document):
             raise UnsuitableError(f"{name} is {value}, but {reason}. Use at most {limit}.")
 
 
+class CountedParams(Params):
+    n_clusters: int | None = Field(default=None, ge=1, le=500)
+    """k. By default chosen from the data."""
+
+    def check(self, shape: Shape) -> None:
+        self.require_at_most("n_clusters", shape.n_rows, "the dataset has fewer rows")
+
+
 @dataclass(frozen=True)
 class Group:
     """What an algorithm knows of one cluster besides its members."""
@@ -50,6 +60,8 @@ class Group:
     """Of its manifold; None leaves it to the members' spectrum."""
     free_axes: Ints | None = None
     """The features along which an axis-parallel cluster extends, if known."""
+    prior: float | None = None
+    """None for the cluster's share of the clustered rows."""
     details: dict[str, Any] = field(default_factory=dict)
     """The algorithm's own fields of `core.model.Cluster`, in scaled space."""
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from numpy.random import Generator
 
-from core.algorithms import lmclus
+from core.algorithms import auto, lac, lmclus, orclus, sepc
 from core.partition import Params, Partition, Shape
 from core.progress import Progress
 
@@ -23,8 +23,29 @@ class Algorithm(NamedTuple):
 
 
 ALGORITHMS = {
+    "auto": Algorithm(
+        auto.AutoParams,
+        auto.fit,
+        "Chooses the number, kind and dimension of the clusters, and the outliers.",
+        takes_sparse=True,
+    ),
     "lmclus": Algorithm(
         lmclus.LmclusParams, lmclus.fit, "Clusters on linear manifolds of any orientation."
     ),
+    "orclus": Algorithm(
+        orclus.OrclusParams,
+        orclus.fit,
+        "Clusters that are each tight along a few directions of their own.",
+        most_features=orclus.MOST_FEATURES,
+    ),
+    "sepc": Algorithm(
+        sepc.SepcParams, sepc.fit, "Boxes that are tight in some features, among many outliers."
+    ),
+    "lac": Algorithm(
+        lac.LacParams,
+        lac.fit,
+        "Centroids with their own feature weights, for wide or sparse data.",
+        takes_sparse=True,
+    ),
 }
-DEFAULT_ALGORITHM = "lmclus"
+DEFAULT_ALGORITHM = "auto"

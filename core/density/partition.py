@@ -38,7 +38,7 @@ def fit_densities(
     params: DensityParams,
     progress: Progress = unobserved,
 ) -> Densities:
-    """Every group must have members. The priors are the clusters' shares of the clustered rows."""
+    """Every group must have members."""
     floors = variance_floors(points)
     members = rows_by_label(labels, len(groups))
 
@@ -47,6 +47,7 @@ def fit_densities(
         rows = members[label][spaced_rows(len(members[label]), MOST_MEMBERS)]
         return fit_cluster(points, rows, groups[label], floors, params)
 
-    sizes = np.array([len(rows) for rows in members])
+    clustered = sum(map(len, members))
+    priors = [g.prior or len(rows) / clustered for g, rows in zip(groups, members, strict=True)]
     clusters = map_items(fit, range(len(groups)))
-    return Densities(clusters, sizes / sizes.sum(), params.method == "calibrated")
+    return Densities(clusters, np.array(priors), params.method == "calibrated")

@@ -11,12 +11,10 @@ import numpy as np
 from scipy.special import xlogy
 
 from core.arrays import OUTLIER, Floats, Ints
-from core.parallel import map_blocks
+from core.parallel import kernel, map_blocks
 from core.progress import Progress, unobserved
-from core.refinement.kernels import best_two
 from core.refinement.shapes import (
     Family,
-    Moments,
     Sample,
     Shapes,
     description_cost,
@@ -101,7 +99,7 @@ class Search:
 
     def _step(self, labels: Ints, weights: Floats) -> State:
         count = int(labels.max()) + 1
-        moments = Moments.of(self.sample, labels, weights, count)
+        moments = self.sample.moments(labels, weights, count)
         shapes = fit_shapes(self.sample, moments, self.family)
         sizes = np.append(moments.size, len(labels) - moments.size.sum() + 1)
         log_prior = np.log(sizes / sizes.sum())
@@ -164,7 +162,7 @@ class Search:
 
     def _merges(self, state: State, seconds: Floats, sizes: Ints) -> tuple[Ints, Ints, Floats]:
         """Pairs of neighbouring clusters, and what merging each would gain."""
-        moments = Moments.of(self.sample, state.labels, state.weights, state.n_clusters)
+        moments = self.sample.moments(state.labels, state.weights, state.n_clusters)
         centers = moments.mean
         apart = ((centers[:, None] - centers) ** 2).sum(axis=2) + np.diag(
             np.full(len(sizes), np.inf)
@@ -180,3 +178,20 @@ class Search:
         joint = description_cost(self.sample, pooled, self.family)
         joint -= LABEL_PRICE * xlogy(pooled.size, pooled.size)
         return first, second, own[first] + own[second] - joint
+
+
+@kernel
+def best_two(scores: Floats) -> tuple[Ints, Floats, Ints, Floats]:
+    """For each column of (k, n) scores: the best row and its score, then the runner-up's."""
+    n_points = scores.shape[1]
+    first, second = np.zeros(n_points, np.int64), np.zeros(n_points, np.int64)
+    best, next_best = scores[0].copy(), np.full(n_points, -np.inf)
+    for k in range(1, len(scores)):
+        row = scores[k]
+        for i in range(n_points):
+            leads, places = row[i] > best[i], row[i] > next_best[i]
+            second[i] = first[i] if leads else (k if places else second[i])
+            next_best[i] = best[i] if leads else (row[i] if places else next_best[i])
+            first[i] = k if leads else first[i]
+            best[i] = row[i] if leads else best[i]
+    return first, best, second, next_best

@@ -12,7 +12,7 @@ import numpy as np
 from core.arrays import Floats, Ints, Mask
 from core.density.kernels import subtract_squares
 from core.geometry import principal_axes
-from core.refinement.kernels import weighted_moments
+from core.moments import Moments, weighted_moments
 from core.resolution import variance_floors
 
 FREEDOM = 4
@@ -62,6 +62,9 @@ class Sample:
         reduced = points if len(self.frame) == points.shape[1] else points @ self.frame.T
         return replace(self, points=points, reduced=reduced, terms=quadratic_terms(points))
 
+    def moments(self, labels: Ints, weights: Floats, n_labels: int) -> Moments:
+        return Moments(*weighted_moments(self.points, self.reduced, labels, weights, n_labels))
+
     def __len__(self) -> int:
         return len(self.points)
 
@@ -72,34 +75,6 @@ def quadratic_terms(points: Floats) -> Floats:
     terms[width:] = points.T
     np.square(terms[width:], out=terms[:width])
     return terms
-
-
-class Moments(NamedTuple):
-    """Of k groups of rows. Centred, so that pooling them cancels nothing."""
-
-    size: Floats
-    mean: Floats
-    variance: Floats
-    covariance: Floats
-    """Within the sample's frame."""
-
-    @classmethod
-    def of(cls, sample: Sample, labels: Ints, weights: Floats, n_labels: int) -> Self:
-        return cls(*weighted_moments(sample.points, sample.reduced, labels, weights, n_labels))
-
-    def pooled(self, first: Ints, second: Ints, frame: Floats) -> "Moments":
-        """Those of each pair's union."""
-        size = self.size[first] + self.size[second]
-        a, b = (self.size[first] / size)[:, None], (self.size[second] / size)[:, None]
-        apart = self.mean[first] - self.mean[second]
-        bridge = np.sqrt(a * b) * (apart @ frame.T)
-        covariance = a[..., None] * self.covariance[first] + b[..., None] * self.covariance[second]
-        return Moments(
-            size,
-            a * self.mean[first] + b * self.mean[second],
-            a * self.variance[first] + b * self.variance[second] + a * b * apart**2,
-            covariance + bridge[:, :, None] * bridge[:, None, :],
-        )
 
 
 class Choice(NamedTuple):

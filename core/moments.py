@@ -1,9 +1,42 @@
-"""The inner loops of reassignment."""
+"""Additive summaries of groups of rows. They are centred, so pooling them cancels nothing."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from core.arrays import Floats, Ints
 from core.parallel import kernel
+
+
+class Moments(NamedTuple):
+    """Of k groups."""
+
+    size: Floats
+    mean: Floats
+    variance: Floats
+    covariance: Floats
+    """(k, r, r): of all features, or within a frame of r directions."""
+
+    @classmethod
+    def of(cls, points: Floats, labels: Ints, n_labels: int) -> "Moments":
+        return cls(*weighted_moments(points, points, labels, np.ones(len(labels)), n_labels))
+
+    def take(self, groups: Ints) -> "Moments":
+        return Moments(*(field[groups] for field in self))
+
+    def pooled(self, first: Ints, second: Ints, frame: Floats | None = None) -> "Moments":
+        """Those of each pair's union."""
+        size = self.size[first] + self.size[second]
+        a, b = (self.size[first] / size)[:, None], (self.size[second] / size)[:, None]
+        apart = self.mean[first] - self.mean[second]
+        bridge = np.sqrt(a * b) * (apart if frame is None else apart @ frame.T)
+        covariance = a[..., None] * self.covariance[first] + b[..., None] * self.covariance[second]
+        return Moments(
+            size,
+            a * self.mean[first] + b * self.mean[second],
+            a * self.variance[first] + b * self.variance[second] + a * b * apart**2,
+            covariance + bridge[:, :, None] * bridge[:, None, :],
+        )
 
 
 @kernel
@@ -36,20 +69,3 @@ def weighted_moments(
                 centered[i, j] = root * (reduced[rows[i], j] - reduced_center[j])
         np.dot(centered.T, centered, covariance[label])
     return count, mean, variance, covariance
-
-
-@kernel
-def best_two(scores: Floats) -> tuple[Ints, Floats, Ints, Floats]:
-    """For each column of (k, n) scores: the best row and its score, then the runner-up's."""
-    n_points = scores.shape[1]
-    first, second = np.zeros(n_points, np.int64), np.zeros(n_points, np.int64)
-    best, next_best = scores[0].copy(), np.full(n_points, -np.inf)
-    for k in range(1, len(scores)):
-        row = scores[k]
-        for i in range(n_points):
-            leads, places = row[i] > best[i], row[i] > next_best[i]
-            second[i] = first[i] if leads else (k if places else second[i])
-            next_best[i] = best[i] if leads else (row[i] if places else next_best[i])
-            first[i] = k if leads else first[i]
-            best[i] = row[i] if leads else best[i]
-    return first, best, second, next_best

@@ -1,0 +1,121 @@
+"""The three steps of ORCLUS: Assign, FindVectors and Merge."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from core.arrays import OUTLIER, Floats, Ints
+from core.geometry import squared_distances
+from core.moments import Moments
+from core.parallel import map_blocks, map_items
+from core.progress import Progress
+
+PARTNERS = 8
+"""The pairs of a cluster whose energy is worked out exactly; a bound ranks the others."""
+PAIRS_PER_BATCH = 64
+OUTLIER_LIMITS = (10, 40)
+"""The least and most that an outlier's squared distance may be, over its cluster's median."""
+
+
+class Clusters(NamedTuple):
+    seeds: Floats
+    subspaces: Floats | None
+    """(k, l, d): each cluster's tight directions. None is the whole space."""
+
+    def distances(self, points: Floats) -> Floats:
+        """(n, k): squared distances from each seed within its own subspace."""
+        if self.subspaces is None:
+            return squared_distances(points, self.seeds)
+        k, tight, width = self.subspaces.shape
+        projected = (self.subspaces.reshape(-1, width) @ points.T).reshape(k, tight, -1)
+        projected -= self.subspaces @ self.seeds[:, :, None]
+        return np.asarray(np.einsum("kln,kln->kn", projected, projected).T)
+
+
+def assign(
+    points: Floats, clusters: Clusters, outliers: bool, progress: Progress
+) -> tuple[Ints, Floats]:
+    """Each row's nearest seed, and its squared projected distance from it."""
+    labels, nearest = np.empty(len(points), np.int64), np.empty(len(points))
+
+    def assign_block(rows: slice) -> None:
+        progress(rows.start / len(points), "assigning the rows")
+        distances = clusters.distances(points[rows])
+        labels[rows], nearest[rows] = distances.argmin(axis=1), distances.min(axis=1)
+
+    k = len(clusters.seeds)
+    tight = 1 if clusters.subspaces is None else clusters.subspaces.shape[1]
+    map_blocks(assign_block, len(points), points.shape[1] + k * tight)
+    if outliers:
+        # Section 2.2: farther than the nearest other seed. That alone takes nothing from distant
+        # clusters and everything from concentric ones, so it is held near the cluster's own spread.
+        other_seed = (clusters.distances(clusters.seeds) + np.diag(np.full(k, np.inf))).min(axis=0)
+        for label in np.unique(labels):
+            members = labels == label
+            limits = np.multiply(OUTLIER_LIMITS, np.median(nearest[members]))
+            labels[members & (nearest > np.clip(other_seed[label], *limits))] = OUTLIER
+    return labels, nearest
+
+
+def find_vectors(summaries: Moments, tight: int, axis_parallel: bool) -> Clusters:
+    """Seeds at the centroids, with the `tight` directions of least spread."""
+    if axis_parallel:
+        narrowest = np.argsort(summaries.variance, axis=1, kind="stable")[:, :tight]
+        return Clusters(summaries.mean, np.eye(summaries.mean.shape[1])[narrowest])
+    vectors = np.linalg.eigh(summaries.covariance)[1]
+    return Clusters(summaries.mean, np.ascontiguousarray(vectors.transpose(0, 2, 1)[:, :tight]))
+
+
+def merge(
+    summaries: Moments, count: int, tight: int, axis_parallel: bool, progress: Progress
+) -> Moments:
+    """Join the pair whose union has the least projected energy, until `count` clusters are left."""
+
+    def measure(first: Ints, second: Ints) -> None:
+        def energies(start: int) -> Floats:
+            progress(0, "merging clusters")
+            batch = slice(start, start + PAIRS_PER_BATCH)
+            union = summaries.pooled(first[batch], second[batch])
+            rising = (
+                np.sort(union.variance) if axis_parallel else np.linalg.eigvalsh(union.covariance)
+            )
+            return np.asarray(rising[:, :tight].sum(axis=1))
+
+        if batches := map_items(energies, range(0, len(first), PAIRS_PER_BATCH)):
+            energy[first, second] = energy[second, first] = np.concatenate(batches)
+
+    alive = np.ones(len(summaries.size), dtype=np.bool_)
+    summaries = summaries.take(np.flatnonzero(alive))  # a copy, to merge in place
+    energy = np.full((len(alive), len(alive)), np.inf)
+    while alive.sum() > count:
+        if np.isinf(energy.min()):
+            rest = np.flatnonzero(alive)
+            first, second = _likely_pairs(summaries.take(rest), tight, axis_parallel)
+            measure(rest[first], rest[second])
+        kept, gone = divmod(int(energy.argmin()), len(alive))
+        union = summaries.pooled(np.array([kept]), np.array([gone]))
+        for field, value in zip(summaries, union, strict=True):
+            field[kept] = value[0]
+        known = np.minimum(energy[kept], energy[gone])
+        known[[kept, gone]] = energy[[kept, gone]] = energy[:, [kept, gone]] = np.inf
+        alive[gone] = False
+        partners = np.argsort(known, kind="stable")[: min(PARTNERS, np.isfinite(known).sum())]
+        measure(np.full_like(partners, kept), partners)
+    return summaries.take(np.flatnonzero(alive))
+
+
+def _likely_pairs(summaries: Moments, tight: int, axis_parallel: bool) -> tuple[Ints, Ints]:
+    """A union's energy within one member's subspace bounds its least energy from above."""
+    clusters = find_vectors(summaries, tight, axis_parallel)
+    assert clusters.subspaces is not None
+    k = len(summaries.size)
+    projectors = clusters.subspaces.transpose(0, 2, 1) @ clusters.subspaces
+    within = projectors.reshape(k, -1) @ summaries.covariance.reshape(k, -1).T
+    share = summaries.size[:, None] / (summaries.size[:, None] + summaries.size)
+    bound = share * np.diag(within)[:, None] + (1 - share) * within
+    bound += share * (1 - share) * clusters.distances(clusters.seeds).T
+    bound = np.minimum(bound, bound.T) + np.diag(np.full(k, np.inf))
+    likely = np.zeros((k, k), dtype=np.bool_)
+    np.put_along_axis(likely, np.argsort(bound, axis=1)[:, :PARTNERS], True, axis=1)
+    first, second = np.nonzero(np.triu(likely | likely.T, 1))
+    return first, second
