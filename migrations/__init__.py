@@ -1,1 +1,1 @@
-"""Alembic migrations, shipped in the wheel."""
+"""Alembic revisions. `serve` and `worker` apply them at start."""

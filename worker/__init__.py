@@ -1,1 +1,1 @@
-"""Runs jobs, in embedded processes or under Celery."""
+"""Runs jobs: claim, load, call `core`, save. The same code runs embedded and under Celery."""

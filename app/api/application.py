@@ -1,0 +1,77 @@
+"""The FastAPI application, and the background work that lives as long as it does."""
+
+from collections.abc import AsyncIterator
+from contextlib import ExitStack, asynccontextmanager
+from importlib.metadata import version
+
+from fastapi import FastAPI
+
+from app.api import classify, datasets, health, jobs, models
+from app.api.access import AccessControl
+from app.api.chores import Chore
+from app.api.context import Context
+from app.api.docs import install_docs
+from app.api.errors import install_error_handlers
+from app.api.predictors import REFRESH_SECONDS
+from app.api.sweeper import SWEEP_SECONDS, TIDY_SECONDS, reclaim_jobs, remove_abandoned_uploads
+from app.settings import Settings
+from app.store.bell import QUEUED
+
+DESCRIPTION = """\
+Finds clusters that live in different subspaces of wide numeric data, says what defines each one,
+and gives new points a posterior over them.
+
+1. Upload a table to `POST /datasets`.
+2. Give its id to `POST /jobs`, and wait with `GET /jobs/{job_id}?wait=30`.
+3. Read the model at `GET /models/{model_id}`, and send new points to `POST /classify`.
+"""
+
+
+def create_app(settings: Settings) -> FastAPI:
+    """The API on a database that is already migrated."""
+    app = FastAPI(
+        title="subspaced",
+        version=version("subspaced"),
+        description=DESCRIPTION,
+        lifespan=_lifespan,
+        docs_url=None,
+        redoc_url=None,
+        generate_unique_id_function=lambda route: route.name,
+        separate_input_output_schemas=False,
+    )
+    app.state.context = Context(settings)
+    # Routes are tried in order, so the one whose latency matters most comes first.
+    for resource in (classify, datasets, jobs, models, health):
+        app.include_router(resource.router)
+    install_docs(app, needs_key=bool(settings.api_keys))
+    install_error_handlers(app)
+    app.add_middleware(AccessControl, settings)
+    return app
+
+
+@asynccontextmanager
+async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
+    context: Context = app.state.context
+    store, spool_dir = context.store, context.settings.spool_dir
+    spool_dir.mkdir(parents=True, exist_ok=True, mode=0o700)
+    with ExitStack() as running:
+        running.callback(store.close)
+        for chore in (
+            Chore(context.predictors.refresh, REFRESH_SECONDS),
+            Chore(lambda: reclaim_jobs(store), SWEEP_SECONDS),
+            Chore(lambda: remove_abandoned_uploads(store, spool_dir), TIDY_SECONDS),
+        ):
+            running.enter_context(chore)
+        dispatching = None
+        if context.dispatcher:
+            running.callback(context.dispatcher.close)
+            dispatching = running.enter_context(Chore(context.dispatcher.dispatch, SWEEP_SECONDS))
+
+        def hear(message: str) -> None:
+            if message != QUEUED:
+                context.waiters.wake(message)
+            elif dispatching:
+                dispatching.nudge()
+
+        running.enter_context(store.bell.listening(hear))
+        yield

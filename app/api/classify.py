@@ -1,0 +1,149 @@
+"""POST /classify: posteriors for new points, answered in this process with no queue."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from anyio import to_thread
+from fastapi import Request, Response
+from pydantic import BaseModel, ValidationError
+
+from app.api import examples
+from app.api.bodies import MULTIPART, Limit, is_json, media_type, read_body, read_buffer, spooled
+from app.api.classify_answers import NPZ, as_json, as_npz, check_size, classified
+from app.api.classify_points import Batch, batch_from_array, batch_from_json
+from app.api.classify_schemas import Classified, ClassifyOptions, ClassifyQuery, ClassifyRequest
+from app.api.context import Context, context_of
+from app.api.docs import BINARY, FILE_FORM, parameters_of, schema_of
+from app.api.errors import ApiError, describe_faults
+from app.api.predictors import LoadedModel
+from app.api.routing import SMALL_BODY_BYTES, strict_router
+from app.ingest import read_points
+from app.ingest.jsontext import parse_json
+from app.ingest.npy import array_from_bytes
+
+router = strict_router("classify")
+
+NPY = "application/x-npy"
+SMALL_WORK = 2**26
+"""Points × the model's bytes, up to which an answer takes about a millisecond."""
+T = TypeVar("T")
+Schema = TypeVar("Schema", bound=BaseModel)
+
+_DESCRIPTION = {
+    "parameters": [each for each in parameters_of(ClassifyQuery) if each["name"] != "missing"],
+    "requestBody": {
+        "required": True,
+        "content": {
+            "application/json": {
+                "schema": schema_of(ClassifyRequest),
+                "example": examples.CLASSIFY,
+            },
+            "text/csv": {"schema": {"type": "string"}, "example": examples.CSV},
+            NPY: BINARY,
+            MULTIPART: FILE_FORM,
+        },
+    },
+}
+
+
+@router.post(
+    "/classify",
+    response_model=Classified,
+    responses={200: {"content": {NPZ: BINARY}}},
+    openapi_extra=_DESCRIPTION,
+)
+async def classify(request: Request) -> Response:
+    """Give each point a posterior over the model's clusters or classes.
+
+    Send JSON with `model_id` and `points`; or send a file as the body, with `model_id` in the
+    query. `Accept: application/x-npz` gives the same fields as NumPy arrays.
+    """
+    # The request is read by hand: FastAPI's own parsing would take longer than the answer does.
+    service = context_of(request)
+    if is_json(request):
+        return await _classify_json(request, service)
+    if "model_id" not in request.query_params:
+        raise ApiError(
+            422,
+            "model_id is missing. Send JSON with 'Content-Type: application/json', "
+            "or a file to /classify?model_id=...",
+        )
+    query = _validated(ClassifyQuery, _query(request))
+    loaded = await service.predictors.get(query.model_id)
+    features, limit = loaded.stored.model.features, Limit.of(service.settings, "max_classify_bytes")
+
+    def answer(batch: Batch) -> Response:
+        return _answer(request, loaded, batch, query)
+
+    if media_type(request) == NPY:
+        body = await read_buffer(request, limit)
+        return await _on_a_thread(
+            service,
+            lambda: answer(batch_from_array(array_from_bytes(body, service.limits), features)),
+        )
+    async with spooled(request, limit, service.settings.spool_dir) as file:
+
+        def read() -> Batch:
+            table = read_points(
+                file.path,
+                features,
+                query,
+                service.limits,
+                filename=file.filename,
+                content_type=file.content_type,
+            )
+            return Batch(table.points, table.row_ids, warnings=table.warnings)
+
+        return await _on_a_thread(service, lambda: answer(read()))
+
+
+async def _classify_json(request: Request, service: Context) -> Response:
+    limit = Limit.of(service.settings, "max_json_bytes", "max_classify_bytes")
+    body = await read_body(request, limit)
+    is_small = len(body) <= SMALL_BODY_BYTES
+
+    def parse() -> ClassifyRequest:
+        document = parse_json(body, service.limits)
+        if isinstance(document, dict) and request.scope["query_string"]:
+            document = _query(request) | document
+        return _validated(ClassifyRequest, document)
+
+    asked = parse() if is_small else await _on_a_thread(service, parse)
+    if not isinstance(asked.points, list) or not asked.points:
+        raise ApiError(422, "points must be a list of one row or more, such as [[1.5, 2.0]].")
+    loaded = await service.predictors.get(asked.model_id)
+
+    def answer() -> Response:
+        batch = batch_from_json(asked.points, loaded.stored.model.features)
+        return _answer(request, loaded, batch, asked)
+
+    if is_small and len(asked.points) * loaded.nbytes <= SMALL_WORK:
+        return answer()
+    return await _on_a_thread(service, answer)
+
+
+def _answer(
+    request: Request, loaded: LoadedModel, batch: Batch, options: ClassifyOptions
+) -> Response:
+    check_size(batch.points.shape[0], loaded, context_of(request).settings)
+    render = as_npz if NPZ in request.headers.get("accept", "") else as_json
+    return render(classified(loaded, batch, options), options)
+
+
+async def _on_a_thread(service: Context, work: Callable[[], T]) -> T:
+    return await to_thread.run_sync(work, limiter=service.batch_threads)
+
+
+def _query(request: Request) -> dict[str, Any]:
+    query, fields = request.query_params, ClassifyQuery.model_fields
+    return {
+        name: query.getlist(name) if fields[name].annotation == list[str] else value
+        for name, value in query.items()
+    }
+
+
+def _validated(schema: type[Schema], document: Any) -> Schema:
+    try:
+        return schema.model_validate(document)
+    except ValidationError as error:
+        raise ApiError(422, describe_faults(error.errors(include_input=False))) from None

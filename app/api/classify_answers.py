@@ -1,0 +1,82 @@
+"""A batch of points to the answer of /classify, as JSON or as .npz."""
+
+import io
+from typing import Any
+
+import numpy as np
+from fastapi import Response
+
+from app.api.classify_points import Batch, settled
+from app.api.classify_schemas import ClassifyOptions
+from app.api.errors import ApiError
+from app.api.predictors import LoadedModel
+from app.api.routing import json_response
+from app.settings import Settings
+from core.model import Model
+from core.prediction import soft_memberships
+
+NPZ = "application/x-npz"
+
+
+def check_size(n_rows: int, loaded: LoadedModel, settings: Settings) -> None:
+    """Refuse a batch that has too many rows, or whose posteriors would have too many cells."""
+    most, setting = min(
+        (settings.max_classify_rows, "SUBSPACED_MAX_CLASSIFY_ROWS"),
+        (settings.max_cells // len(loaded.predictor.classes), "SUBSPACED_MAX_CELLS"),
+    )
+    if n_rows > most:
+        raise ApiError(
+            413,
+            f"The request has {n_rows:,} points, and the limit is {most:,}. "
+            f"Send them in several requests, or raise {setting}.",
+        )
+
+
+def classified(loaded: LoadedModel, batch: Batch, options: ClassifyOptions) -> dict[str, Any]:
+    """The fields of the answer. `labels` are still positions in `classes`."""
+    stored, predictor = loaded.stored, loaded.predictor
+    odds_threshold = _odds_threshold(stored.model, options)
+    batch = settled(batch, stored.summary.missing, stored.fill)
+    fields = {
+        "model_id": loaded.id,
+        "classes": predictor.classes,
+        **predictor.classify(batch.points, odds_threshold)._asdict(),
+        "row_ids": batch.row_ids,
+        "source_rows": batch.source_rows,
+        "warnings": batch.warnings or None,
+    }
+    return {name: value for name, value in fields.items() if value is not None}
+
+
+def as_json(fields: dict[str, Any], options: ClassifyOptions) -> Response:
+    classes = fields["classes"]
+    if isinstance(classes[0], str):
+        fields["labels"] = [classes[position] for position in fields["labels"].tolist()]
+    if options.threshold is not None:
+        memberships = soft_memberships(fields["posteriors"], options.threshold)
+        fields["memberships"] = [[classes[position] for position in row] for row in memberships]
+    return json_response(fields)
+
+
+def as_npz(fields: dict[str, Any], options: ClassifyOptions) -> Response:
+    fields["labels"] = np.array(fields["classes"])[fields["labels"]]
+    if options.threshold is not None:
+        fields["memberships"] = fields["posteriors"] >= options.threshold
+    archive = io.BytesIO()
+    np.savez(archive, allow_pickle=False, **fields)
+    return Response(archive.getbuffer(), media_type=NPZ)
+
+
+def _odds_threshold(model: Model, options: ClassifyOptions) -> float | None:
+    if options.odds_threshold is None:
+        return None
+    if len(model.classes or ()) != 2:
+        raise ApiError(
+            422, "odds_threshold needs a classifier of two classes. Leave it out for this model."
+        )
+    if options.odds_threshold != "roc":
+        return options.odds_threshold
+    validation = model.metrics.cross_validation
+    if validation is None or validation.roc is None:
+        raise ApiError(422, "This model has no ROC curve. Give odds_threshold as a number.")
+    return validation.roc.threshold

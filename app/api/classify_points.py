@@ -1,0 +1,168 @@
+"""The points of a /classify request, in whatever form they came, made fit for the model."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from itertools import chain
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from app.ingest import IngestError
+from app.ingest.errors import counted, listing, quote
+from app.store.datasets import Missing
+from core.arrays import LARGEST_VALUE, Floats, Ints, Points
+
+_SPARSE_KEYS = {"indices", "values"}
+_CELL_TYPES = {int, float, type(None)}
+
+
+@dataclass(frozen=True)
+class Batch:
+    points: Points
+    """Until `settled`, NaN marks a missing value."""
+    row_ids: list[str] | None = None
+    source_rows: Ints | None = None
+    """Each point's position in the request, if any were dropped."""
+    warnings: list[str] = field(default_factory=list)
+
+
+def batch_from_json(rows: list[Any], features: Sequence[str]) -> Batch:
+    """Rows are all lists of numbers, all objects by column name, or all sparse."""
+    kinds = set(map(type, rows))
+    if kinds == {list}:
+        return Batch(_dense(rows, features))
+    if kinds != {dict}:
+        raise IngestError(
+            f"points must be a list of rows, all of one form: [[{len(features)} numbers]], "
+            '[{"column": number}] or [{"indices": [...], "values": [...]}].'
+        )
+    if isinstance(rows[0].get("indices"), list):
+        return Batch(_sparse(rows, len(features)))
+    return _by_name(rows, features)
+
+
+def batch_from_array(array: Floats, features: Sequence[str]) -> Batch:
+    """A 1-dimensional array is one point, or a column of them if the model has one feature."""
+    if array.ndim == 1:
+        array = array.reshape((-1, 1) if len(features) == 1 else (1, -1))
+    if array.shape[1] != len(features):
+        raise _wrong_width("Each row", array.shape[1], features)
+    return Batch(array)
+
+
+def settled(batch: Batch, missing: Missing, fill: Floats | None) -> Batch:
+    """The batch with finite points only: missing values are treated as the dataset's were."""
+    points = batch.points
+    values = points.reshape(-1) if isinstance(points, np.ndarray) else points.data
+    with np.errstate(over="ignore", invalid="ignore"):
+        if values @ values < LARGEST_VALUE**2:  # One quick pass, which NaN and infinity fail too.
+            return batch
+    if (too_large := np.abs(values) > LARGEST_VALUE).any():
+        raise IngestError(
+            f"points[{_places(points, too_large)[0][0]}] has a value that is infinite, or beyond "
+            f"±{LARGEST_VALUE:g}. Send finite numbers."
+        )
+    gaps = np.isnan(values)
+    if not gaps.any():
+        return batch
+    rows, columns = _places(points, gaps)
+    found = counted(len(rows), "missing value")
+    if missing == "drop":
+        return _without_rows(batch, rows, found)
+    if missing == "error" or fill is None:
+        raise IngestError(
+            f"The points have {found}, the first in points[{rows[0]}], and this model refuses "
+            "them (missing=error). Fill them in, or fit a model to a dataset with missing=median."
+        )
+    filled = points.copy()
+    (filled.reshape(-1) if isinstance(filled, np.ndarray) else filled.data)[gaps] = fill[columns]
+    warning = f"Filled {found} with medians of the model's dataset, as it did (missing=median)."
+    return replace(batch, points=filled, warnings=[*batch.warnings, warning])
+
+
+def _places(points: Points, marked: Any) -> tuple[Ints, Ints]:
+    """The rows and columns of the marked values."""
+    positions = np.flatnonzero(marked)
+    if isinstance(points, np.ndarray):
+        return positions // points.shape[1], positions % points.shape[1]
+    return np.searchsorted(points.indptr, positions, "right") - 1, points.indices[positions]
+
+
+def _without_rows(batch: Batch, rows: Ints, found: str) -> Batch:
+    kept = np.setdiff1d(np.arange(batch.points.shape[0]), rows)
+    if not kept.size:
+        raise IngestError(
+            "Every point has a missing value, and this model drops such rows, as its dataset did "
+            "(missing=drop). Fill them in, or fit a model to a dataset with missing=median."
+        )
+    warning = (
+        f"Dropped {counted(batch.points.shape[0] - kept.size, 'row')} with {found}, as the "
+        "model's dataset did (missing=drop). source_rows lists the rows that were classified."
+    )
+    row_ids = batch.row_ids and [batch.row_ids[row] for row in kept]
+    return Batch(batch.points[kept], row_ids, kept, [*batch.warnings, warning])
+
+
+def _dense(rows: list[list[Any]], features: Sequence[str]) -> Floats:
+    for position, row in enumerate(rows):
+        if len(row) != len(features):
+            raise _wrong_width(f"points[{position}]", len(row), features)
+    _require_numbers(rows)
+    return np.array(rows, np.float64)
+
+
+def _by_name(rows: list[dict[str, Any]], features: Sequence[str]) -> Batch:
+    try:
+        cells = [[row[name] for name in features] for row in rows]
+    except KeyError as error:
+        position = next(i for i, row in enumerate(rows) if error.args[0] not in row)
+        raise IngestError(
+            f"points[{position}] lacks the column {quote(error.args[0])}. The model needs "
+            f"{listing(features)}; send null for a missing value."
+        ) from None
+    unknown = sorted(set().union(*rows).difference(features))
+    warnings = [f"Ignored columns that the model lacks: {listing(unknown)}."] if unknown else []
+    return Batch(_dense(cells, features), warnings=warnings)
+
+
+def _sparse(rows: list[dict[str, Any]], width: int) -> csr_array:
+    for position, row in enumerate(rows):
+        indices, values = row.get("indices"), row.get("values")
+        if not (
+            row.keys() == _SPARSE_KEYS
+            and isinstance(indices, list)
+            and isinstance(values, list)
+            and all(type(index) is int and 0 <= index < width for index in indices)
+            and len(set(indices)) == len(indices) == len(values)
+        ):
+            raise IngestError(
+                f"points[{position}] is not a sparse row of this model. Send only indices, which "
+                f"are distinct whole numbers from 0 to {width - 1}, and as many values."
+            )
+    _require_numbers([row["values"] for row in rows])
+    parts = (
+        np.array([value for row in rows for value in row["values"]], np.float64),
+        np.array([index for row in rows for index in row["indices"]], np.int32),
+        np.cumsum([0, *(len(row["indices"]) for row in rows)], dtype=np.int32),
+    )
+    return csr_array(parts, shape=(len(rows), width)).sorted_indices()
+
+
+def _require_numbers(rows: list[list[Any]]) -> None:
+    if set(map(type, chain.from_iterable(rows))) <= _CELL_TYPES:
+        return
+    for position, row in enumerate(rows):
+        for cell in row:
+            if type(cell) not in _CELL_TYPES:
+                raise IngestError(
+                    f"points[{position}] holds {quote(str(cell))}, which is not a number. "
+                    "Send numbers without quotes, and null for a missing value."
+                )
+
+
+def _wrong_width(what: str, width: int, features: Sequence[str]) -> IngestError:
+    return IngestError(
+        f"{what} has {counted(width, 'value')}, but the model has "
+        f"{counted(len(features), 'feature')}. Send {listing(features)}, in that order."
+    )

@@ -1,0 +1,52 @@
+"""What the routes of one API process share."""
+
+import threading
+from typing import Annotated
+
+from anyio import CapacityLimiter
+from fastapi import Depends, Request
+
+from app.api.predictors import Predictors
+from app.api.sweeper import Dispatcher
+from app.api.waiting import Waiters
+from app.ingest import Limits
+from app.settings import Settings
+from app.store import Store
+
+CONCURRENT_UPLOADS = 2
+"""Parsed at once. Each can take twice its dataset's size in memory, and a core."""
+CONCURRENT_BATCHES = 4
+
+
+class Context:
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.limits = Limits(
+            settings.max_upload_bytes,
+            settings.max_cells,
+            settings.max_json_bytes,
+            settings.max_json_depth,
+        )
+        self.stopping = threading.Event()
+        self.store = Store(settings)
+        self.predictors = Predictors(self.store.models, settings.model_cache_bytes)
+        self.waiters = Waiters(self.store.jobs, self.stopping)
+        self.dispatcher = (
+            Dispatcher(self.store.jobs, settings.broker_url) if settings.broker_url else None
+        )
+        # Heavy work has threads of its own, so that it cannot use up those of quick requests.
+        self.upload_threads = CapacityLimiter(CONCURRENT_UPLOADS)
+        self.batch_threads = CapacityLimiter(CONCURRENT_BATCHES)
+
+
+def context_of(request: Request) -> Context:
+    context: Context = request.app.state.context
+    return context
+
+
+async def _context(request: Request) -> Context:
+    """Async, or FastAPI would run it on a thread."""
+    return context_of(request)
+
+
+Service = Annotated[Context, Depends(_context)]

@@ -1,0 +1,165 @@
+"""Datasets: upload, list, look at, delete."""
+
+from collections.abc import Callable
+from itertools import pairwise
+from typing import Annotated, Any
+
+import numpy as np
+from anyio import to_thread
+from fastapi import Query, Request, Response
+from pydantic import Field
+
+from app.api import examples
+from app.api.bodies import MULTIPART, Limit, is_json, read_body, spooled
+from app.api.context import Context, Service
+from app.api.docs import BINARY, FILE_FORM, schema_of
+from app.api.errors import ApiError
+from app.api.routing import MOST_ROWS, Offset, Paging, json_response, strict_router
+from app.ingest import ReadOptions, Table, read_table, table_from_json
+from app.ingest.jsontext import parse_json
+from app.store.datasets import Contents, Dataset
+from app.store.paging import Page
+from core.arrays import Points
+from core.model import Document, Position
+
+router = strict_router("datasets")
+
+MOST_CELLS_SHOWN = 20_000_000
+"""In one answer of /rows, which takes about 20 bytes of memory a cell."""
+
+
+class UploadOptions(ReadOptions):
+    name: str | None = Field(default=None, max_length=255)
+    """A name to know it by; the file's name if left out."""
+
+
+class InlineDataset(Document):
+    points: list[list[float | None]]
+    """Rows of numbers; null is a missing value."""
+    columns: list[str] | None = None
+    labels: list[str | int | None] | None = None
+    """Each row's known class."""
+
+
+class SparseRow(Document):
+    """A row that is zero but for these features."""
+
+    indices: list[Position]
+    """0-based positions among the features."""
+    values: list[float]
+
+
+class Rows(Document):
+    points: list[list[float]] | list[SparseRow]
+
+
+_UPLOAD_BODY = {
+    "required": True,
+    "content": {
+        MULTIPART: FILE_FORM,
+        "application/json": {"schema": schema_of(InlineDataset), "example": examples.DATASET},
+        "text/csv": {"schema": {"type": "string"}, "example": examples.CSV},
+        "application/x-npy": BINARY,
+        "application/octet-stream": BINARY,
+    },
+}
+
+
+@router.post("/datasets", status_code=201, openapi_extra={"requestBody": _UPLOAD_BODY})
+async def upload_dataset(
+    request: Request,
+    response: Response,
+    options: Annotated[UploadOptions, Query()],
+    service: Service,
+) -> Dataset:
+    """Store a table of numbers. Its format and layout are detected, and `warnings` says how."""
+    settings, limits = service.settings, service.limits
+    if is_json(request):
+        body = await read_body(request, Limit.of(settings, "max_json_bytes", "max_upload_bytes"))
+        dataset = await _store(
+            service,
+            options.name,
+            lambda: table_from_json(parse_json(body, limits), options, limits),
+        )
+    else:
+        limit = Limit.of(settings, "max_upload_bytes")
+        async with spooled(request, limit, settings.spool_dir) as file:
+            dataset = await _store(
+                service,
+                options.name or file.filename,
+                lambda: read_table(
+                    file.path,
+                    options,
+                    limits,
+                    filename=file.filename,
+                    content_type=file.content_type,
+                ),
+            )
+    response.headers["Location"] = f"/datasets/{dataset.id}"
+    return dataset
+
+
+@router.get("/datasets")
+def list_datasets(paging: Paging, service: Service) -> Page[Dataset]:
+    """Newest first."""
+    return service.store.datasets.page(paging.limit, paging.cursor)
+
+
+@router.get("/datasets/{dataset_id}")
+def get_dataset(dataset_id: str, service: Service) -> Dataset:
+    return service.store.datasets.get(dataset_id)
+
+
+@router.get("/datasets/{dataset_id}/rows", response_model=Rows)
+def get_rows(
+    dataset_id: str,
+    service: Service,
+    limit: Annotated[int, Query(ge=1, le=MOST_ROWS, description="The most rows to give.")] = 100,
+    offset: Offset = 0,
+) -> Response:
+    """The rows as they were parsed."""
+    shape = service.store.datasets.shape(dataset_id)
+    most = max(1, MOST_CELLS_SHOWN * shape.n_rows // max(shape.n_values, 1))
+    if min(limit, shape.n_rows - offset) > most:
+        raise ApiError(422, f"That is too much for one answer. Page with limit={most} or less.")
+    points = service.store.datasets.rows(dataset_id, slice(offset, offset + limit))
+    return json_response({"points": _as_json(points)})
+
+
+@router.delete("/datasets/{dataset_id}", status_code=204)
+def delete_dataset(dataset_id: str, service: Service) -> None:
+    """Its models stay, and so does a running job that has already read it."""
+    service.store.datasets.delete(dataset_id)
+
+
+async def _store(service: Context, name: str | None, read: Callable[[], Table]) -> Dataset:
+    def read_and_store() -> Dataset:
+        table = read()
+        contents = Contents(
+            points=table.points,
+            features=table.features,
+            labels=table.labels,
+            row_ids=table.row_ids,
+            source_rows=table.source_rows,
+            missing=table.missing,
+            fill=table.fill,
+        )
+        return service.store.datasets.add(
+            contents,
+            name=name,
+            label_column=table.label_column,
+            id_column=table.id_column,
+            n_source_rows=table.n_source_rows,
+            warnings=table.warnings,
+        )
+
+    return await to_thread.run_sync(read_and_store, limiter=service.upload_threads)
+
+
+def _as_json(points: Points) -> Any:
+    if isinstance(points, np.ndarray):
+        return points
+    return [
+        {"indices": points.indices[start:stop], "values": points.data[start:stop]}
+        for start, stop in pairwise(points.indptr)
+    ]

@@ -1,0 +1,42 @@
+"""Probes."""
+
+from typing import Literal
+
+from fastapi import Response
+
+from app.api.context import Service
+from app.api.routing import strict_router
+from core.model import Document
+
+router = strict_router("health")
+
+
+class Health(Document):
+    status: Literal["ok"] = "ok"
+
+
+class Readiness(Document):
+    status: Literal["ready", "degraded", "unavailable"]
+    """`degraded` if only the broker is down: every route works, and jobs wait for it."""
+    database: Literal["up", "down"]
+    broker: Literal["up", "down", "none"]
+
+
+@router.get("/health")
+async def get_health() -> Health:
+    """The process is up."""
+    return Health()
+
+
+@router.get("/ready", responses={503: {"model": Readiness, "description": "No database."}})
+def get_readiness(service: Service, response: Response) -> Readiness:
+    """The state of the database and the broker."""
+    broker: Literal["up", "down", "none"] = "none"
+    if service.dispatcher:
+        broker = "up" if service.dispatcher.broker_is_up else "down"
+    if not service.store.database.is_up():
+        response.status_code = 503
+        return Readiness(status="unavailable", database="down", broker=broker)
+    return Readiness(
+        status="degraded" if broker == "down" else "ready", database="up", broker=broker
+    )

@@ -1,0 +1,81 @@
+"""One API process. `serve` is the first; it starts any others as `python -m app.api.server FD`."""
+
+import gc
+import signal
+import socket
+import sys
+from collections.abc import Callable
+from types import FrameType
+
+import uvicorn
+
+from app.api.application import create_app
+from app.children import stop_with_parent
+from app.logs import configure_logging
+from app.settings import Settings, SetupError, load_settings
+from core import parallel
+from core.training import warm_up
+
+SHUTDOWN_SECONDS = 5
+"""How long requests in flight have to finish."""
+KEEP_ALIVE_SECONDS = 75
+"""Longer than clients and proxies keep an idle connection, so they never reuse a closing one."""
+
+
+class Server(uvicorn.Server):
+    def __init__(self, settings: Settings) -> None:
+        self.app = create_app(settings)
+        self.on_exit: list[Callable[[], None]] = [self.app.state.context.stopping.set]
+        """Called as soon as it is told to stop. The first ends the long polls."""
+        config = uvicorn.Config(
+            self.app,
+            log_config=None,
+            access_log=False,
+            server_header=False,
+            ws="none",
+            timeout_keep_alive=KEEP_ALIVE_SECONDS,
+            timeout_graceful_shutdown=SHUTDOWN_SECONDS,
+        )
+        super().__init__(config)
+
+    def handle_exit(self, sig: int, frame: FrameType | None) -> None:
+        """Unlike uvicorn's own, lets `run` return instead of raising the signal again."""
+        if not self.should_exit:
+            self.should_exit = True
+            for callback in self.on_exit:
+                callback()
+
+
+def bind(host: str, port: int) -> socket.socket:
+    """A socket that refuses connections until a server is ready to listen on it."""
+    try:
+        family, kind, protocol, _, address = min(
+            socket.getaddrinfo(host, port, type=socket.SOCK_STREAM), key=lambda found: found[0]
+        )
+        listener = socket.socket(family, kind, protocol)
+        listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        listener.bind(address)
+    except OSError as error:
+        raise SetupError(
+            f"Cannot listen on {host} port {port}: {error.strerror}. "
+            "Choose another with --host or --port."
+        ) from error
+    return listener
+
+
+def prepare(settings: Settings) -> Server:
+    """A server whose first request will be as quick as any other."""
+    parallel.configure(settings.threads)
+    warm_up()
+    server = Server(settings)
+    gc.collect()
+    gc.freeze()  # A full collection would otherwise pause requests to walk every library's objects.
+    return server
+
+
+if __name__ == "__main__":
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    stop_with_parent()
+    child_settings = load_settings()
+    configure_logging(child_settings)
+    prepare(child_settings).run([socket.socket(fileno=int(sys.argv[1]))])

@@ -1,0 +1,55 @@
+"""Puts right what crashes leave behind. Every API process sweeps; any number may at once."""
+
+import logging
+import time
+from contextlib import suppress
+from pathlib import Path
+
+from app.broker import BrokerDownError, Publisher
+from app.store import Store
+from app.store.datasets import ABANDONED_SECONDS
+from app.store.jobs import Jobs
+
+logger = logging.getLogger(__name__)
+
+SWEEP_SECONDS = 1.0
+TIDY_SECONDS = 60.0
+_SPOOL_SECONDS = 6 * ABANDONED_SECONDS
+"""A spooled upload may wait for its turn to be parsed, untouched, but not for this long."""
+
+
+def reclaim_jobs(store: Store) -> None:
+    for job in store.leases.reclaim_expired():
+        logger.warning("Job %s lost its worker on attempt %d: %s", job.id, job.attempts, job.status)
+
+
+def remove_abandoned_uploads(store: Store, spool_dir: Path) -> None:
+    for path in spool_dir.glob("upload-*"):
+        with suppress(FileNotFoundError):
+            if path.stat().st_mtime < time.time() - _SPOOL_SECONDS:
+                path.unlink()
+    store.datasets.purge_abandoned()
+
+
+class Dispatcher:
+    """Sends Celery a message for each queued job that lacks one, new and stranded alike."""
+
+    def __init__(self, jobs: Jobs, broker_url: str) -> None:
+        self._jobs = jobs
+        self._publisher = Publisher(broker_url)
+        self.broker_is_up: bool | None = None
+        """As of the last round; None before the first."""
+
+    def dispatch(self) -> None:
+        try:
+            depth = self._publisher.depth()
+            self.broker_is_up = True
+            for job_id in self._jobs.take_unpublished(depth):
+                self._publisher.publish(job_id)
+        except BrokerDownError as error:
+            if self.broker_is_up is not False:
+                logger.warning("The broker is not answering, so jobs will wait: %s", error)
+            self.broker_is_up = False
+
+    def close(self) -> None:
+        self._publisher.close()

@@ -1,0 +1,115 @@
+"""Every setting, read from `SUBSPACED_*` environment variables."""
+
+import os
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, PositiveInt, SecretStr, ValidationError, field_validator
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
+from sqlalchemy import URL, make_url
+from sqlalchemy.exc import ArgumentError
+
+PREFIX = "SUBSPACED_"
+MIB = 2**20
+Seconds = Annotated[float, Field(gt=0, allow_inf_nan=False)]
+
+
+class SetupError(Exception):
+    """The service cannot start as it is set up. The message says what to change."""
+
+
+def machine_memory() -> int:
+    """Bytes of memory on this machine, or in this container if it has fewer."""
+    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    with suppress(OSError, ValueError):  # No cgroup, or one whose limit is "max".
+        return min(memory, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return memory
+
+
+class Settings(BaseSettings):
+    """docs/operations.md describes each one."""
+
+    model_config = SettingsConfigDict(env_prefix=PREFIX, env_ignore_empty=True)
+
+    data_dir: Path = Path("subspaced-data")
+    database_url: str | None = Field(default=None, repr=False)
+    broker_url: str | None = Field(default=None, repr=False)
+    workers: int = Field(default=1, ge=0)
+    threads: PositiveInt | None = None
+    lease_seconds: Seconds = 30
+    model_cache_bytes: PositiveInt = 512 * MIB
+    log_level: Literal["debug", "info", "warning", "error"] = "info"
+
+    api_keys: Annotated[list[SecretStr], NoDecode] = []
+    allow_unauthenticated: bool = False
+
+    max_upload_bytes: PositiveInt = 2048 * MIB
+    max_cells: PositiveInt = 250_000_000
+    max_json_bytes: PositiveInt = 128 * MIB
+    max_json_depth: PositiveInt = 32
+    max_classify_bytes: PositiveInt = 512 * MIB
+    max_classify_rows: PositiveInt = 1_000_000
+    max_queued_jobs: PositiveInt = 1000
+    max_job_seconds: Seconds = 3600
+    max_job_memory_bytes: PositiveInt = Field(default_factory=machine_memory)
+
+    @field_validator("api_keys", mode="before")
+    @classmethod
+    def _split_at_commas(cls, value: Any) -> Any:
+        if not isinstance(value, str):
+            return value
+        keys = [key.strip() for key in value.split(",") if key.strip()]
+        if not keys:
+            raise ValueError("give one key or more, separated by commas")
+        return keys
+
+    @field_validator("log_level", mode="before")
+    @classmethod
+    def _in_any_case(cls, value: Any) -> Any:
+        return value.lower() if isinstance(value, str) else value
+
+    @field_validator("database_url")
+    @classmethod
+    def _names_a_known_database(cls, value: str | None) -> str | None:
+        if value is None:
+            return None
+        with suppress(ArgumentError, ValueError):
+            url = make_url(value)
+            is_file = url.get_backend_name() == "sqlite" and url.database not in (None, ":memory:")
+            if is_file or url.get_backend_name() in ("postgres", "postgresql"):
+                return value
+        raise ValueError("give a URL like postgresql://user:password@host/name or sqlite:///file")
+
+    @field_validator("broker_url")
+    @classmethod
+    def _names_redis(cls, value: str | None) -> str | None:
+        if value is not None and not value.startswith(("redis://", "rediss://")):
+            raise ValueError("give a URL like redis://host:6379/0")
+        return value
+
+    @property
+    def database(self) -> URL:
+        """The database, with the driver that we ship."""
+        if self.database_url is None:
+            return URL.create("sqlite", database=str(self.data_dir.absolute() / "subspaced.db"))
+        url = make_url(self.database_url)
+        is_sqlite = url.get_backend_name() == "sqlite"
+        return url.set(drivername="sqlite" if is_sqlite else "postgresql+psycopg")
+
+    @property
+    def spool_dir(self) -> Path:
+        """Where an upload waits while it is parsed."""
+        return self.data_dir / "uploads"
+
+
+def load_settings() -> Settings:
+    """The environment's settings. An error names the variable but not its value, a secret."""
+    try:
+        return Settings()
+    except ValidationError as error:
+        faults = [
+            f"{PREFIX}{str(fault['loc'][0]).upper()}: {fault['msg'].removeprefix('Value error, ')}."
+            for fault in error.errors()
+        ]
+        raise SetupError(" ".join(faults)) from None

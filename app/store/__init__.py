@@ -1,0 +1,24 @@
+"""The tables, and the only code that queries them."""
+
+from app.settings import Settings
+from app.store.bell import bell_for
+from app.store.database import Database
+from app.store.datasets import Datasets
+from app.store.jobs import Jobs
+from app.store.leases import Leases
+from app.store.models import Models
+
+
+class Store:
+    """Everything that is kept. Safe to share between threads, but not across a fork."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.database = Database(settings.database)
+        self.bell = bell_for(self.database)
+        self.datasets = Datasets(self.database)
+        self.models = Models(self.database)
+        self.jobs = Jobs(self.database, self.bell)
+        self.leases = Leases(self.database, self.bell, settings.lease_seconds)
+
+    def close(self) -> None:
+        self.database.engine.dispose()

@@ -1,0 +1,44 @@
+"""What can go wrong in the store, each with a message for the user."""
+
+import reprlib
+
+_short = reprlib.Repr()
+_short.maxstring = 80
+
+
+class StoreError(Exception):
+    pass
+
+
+class NotFoundError(StoreError):
+    def __init__(self, kind: str, key: str) -> None:
+        super().__init__(
+            f"There is no {kind} {_short.repr(key)}. "
+            f"It may have been deleted; GET /{kind}s lists those that exist."
+        )
+        self.kind = kind
+
+
+class ConflictError(StoreError):
+    """A request at odds with what is stored."""
+
+
+class QueueFullError(StoreError):
+    def __init__(self, limit: int) -> None:
+        super().__init__(
+            f"The queue is full at {limit:,} jobs (SUBSPACED_MAX_QUEUED_JOBS). "
+            "Submit again when some have run, or cancel some."
+        )
+
+
+class UnavailableError(StoreError):
+    def __init__(self) -> None:
+        super().__init__("The database is not answering. Try again in a few seconds.")
+
+
+class DiskFullError(StoreError):
+    def __init__(self) -> None:
+        super().__init__(
+            "The service's disk is full, so nothing was stored. "
+            "Delete datasets or models, or give it more space, and try again."
+        )

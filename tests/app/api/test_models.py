@@ -1,0 +1,112 @@
+import csv
+import io
+
+import numpy as np
+from sklearn.datasets import load_iris
+from sklearn.metrics import adjusted_rand_score
+
+from tests.support.api import COLUMNS, POINTS, TRUTH, csv_text, ok, refusal
+
+
+def as_csv(api, model_id, **query):
+    path = f"/models/{model_id}/assignments"
+    response = api.get(path, params=query, headers={"Accept": "text/csv"})
+    assert response.headers["content-type"].startswith("text/csv")
+    return list(csv.DictReader(io.StringIO(response.text)))
+
+
+def test_a_model_describes_the_clusters_that_were_planted(api, database_url):
+    model_id = api.fit(api.upload(columns=COLUMNS, labels=TRUTH), params={"max_dim": 2}, seed=3)
+    model = ok(api.get(f"/models/{model_id}"))
+    assert (model["id"], model["algorithm"], model["seed"]) == (model_id, "lmclus", 3)
+    assert (model["features"], model["params"]["max_dim"]) == (COLUMNS, 2)
+    assert sorted(np.shape(cluster["basis"]) for cluster in model["clusters"]) == [(1, 4), (2, 4)]
+    assert model["metrics"]["ari"] > 0.95
+    assert adjusted_rand_score(TRUTH, api.assignments(model_id)["labels"]) > 0.95
+    assert ok(api.get(f"/models/{model_id}/clusters/1")) == model["clusters"][1]
+    assert "0 to 1" in refusal(api.get(f"/models/{model_id}/clusters/2"), 404)
+
+
+def test_real_data_goes_from_csv_to_posteriors(shared_api):
+    iris = load_iris()
+    rows = [[*row, iris.target_names[k]] for row, k in zip(iris.data, iris.target, strict=True)]
+    dataset_id = shared_api.upload(csv_text([*iris.feature_names, "class"], rows))
+    model_id = shared_api.fit(dataset_id, "classifier")
+    answer = shared_api.classify(model_id, iris.data)
+    assert answer["classes"] == ["setosa", "versicolor", "virginica"]
+    assert np.mean(answer["labels"] == iris.target_names[iris.target]) > 0.9
+    assert shared_api.assignments(model_id)["predicted"] == answer["labels"]
+
+
+def test_a_wide_model_leaves_large_fields_to_the_route_for_one_cluster(shared_api):
+    points = np.random.default_rng(0).normal(size=(40, 501)) + np.repeat([[0], [9]], 20, axis=0)
+    model_id = shared_api.fit(shared_api.upload(points), "lac", params={"n_clusters": 2})
+    listed = ok(shared_api.get(f"/models/{model_id}"))["clusters"][0]
+    whole = ok(shared_api.get(f"/models/{model_id}/clusters/0"))
+    assert whole.keys() - listed.keys() == {"basis", "density"}
+    assert len(listed["weights"]) == 501
+
+
+def test_assignments_can_be_paged(shared_api):
+    model_id = shared_api.fit()
+    everything = shared_api.assignments(model_id)
+    assert everything.keys() == {"labels", "predicted"}
+    assert len(everything["labels"]) == len(POINTS)
+    page = shared_api.assignments(model_id, offset=10, limit=5)
+    assert page == {name: column[10:15] for name, column in everything.items()}
+    assert [row["row"] for row in as_csv(shared_api, model_id, offset=298)] == ["298", "299"]
+    assert as_csv(shared_api, model_id, offset=300) == []
+
+
+def test_assignments_trace_to_the_upload_after_rows_are_dropped_and_it_is_deleted(shared_api):
+    rows = [[f"part-{i}", *row] for i, row in enumerate(POINTS.tolist())]
+    rows[1][2] = "NA"
+    dataset_id = shared_api.upload(csv_text(["id", *COLUMNS], rows), missing="drop")
+    model_id = shared_api.fit(dataset_id)
+    shared_api.delete(f"/datasets/{dataset_id}")
+
+    found = shared_api.assignments(model_id, limit=2)
+    assert (found["source_rows"], found["row_ids"]) == ([0, 2], ["part-0", "part-2"])
+    assert as_csv(shared_api, model_id)[1] == {
+        "row": "2",
+        "id": "part-2",
+        "label": str(found["labels"][1]),
+        "predicted": str(found["predicted"][1]),
+    }
+    cluster = ok(shared_api.get(f"/models/{model_id}"))["clusters"][0]
+    typical = cluster["explanation"]["typical_rows"][0]
+    assert typical["id"] == shared_api.assignments(model_id)["row_ids"][typical["row"]]
+
+
+def test_overlapping_clusters_are_listed_for_each_row(shared_api):
+    points = np.random.default_rng(0).uniform(0, 100, (900, 6))
+    points[:500, :3] = 20 + points[:500, :3] / 100
+    points[400:, 3:] = 70 + points[400:, 3:] / 100
+    params = {"overlapping": True, "width": 2, "max_clusters": 2, "min_dims": 3, "beta": 0.45}
+    model_id = shared_api.fit(shared_api.upload(points), "sepc", params=params)
+    memberships = shared_api.assignments(model_id)["memberships"]
+    assert memberships[450] == [0, 1]
+    assert as_csv(shared_api, model_id)[450]["memberships"] == "0 1"
+
+
+def test_exported_ids_cannot_become_formulas(shared_api):
+    rows = [[f"=SUM(A{i})", *row] for i, row in enumerate(POINTS.tolist())]
+    model_id = shared_api.fit(shared_api.upload(csv_text(["id", *COLUMNS], rows)))
+    assert as_csv(shared_api, model_id)[0]["id"] == "'=SUM(A0)"
+    assert shared_api.assignments(model_id)["row_ids"][0] == "=SUM(A0)"
+
+
+def test_a_deleted_model_is_gone_from_every_route(api, database_url):
+    model_id = api.fit()
+    api.classify(model_id, POINTS[:1])
+    path = f"/models/{model_id}"
+    ok(api.delete(path), 204)
+    for response in (
+        api.get(path),
+        api.get(f"{path}/assignments"),
+        api.get(f"{path}/clusters/0"),
+        api.post("/classify", json={"model_id": model_id, "points": POINTS[:1].tolist()}),
+        api.delete(path),
+    ):
+        assert "no model" in refusal(response, 404)
+    assert api.items("/models") == []

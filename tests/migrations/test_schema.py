@@ -1,0 +1,39 @@
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+from alembic.autogenerate import compare_metadata
+from alembic.migration import MigrationContext
+from sqlalchemy import text
+
+from app.settings import Settings, SetupError
+from app.store import Store, schema
+from app.store.tables import metadata
+from tests.support.api import free_port
+
+
+def test_the_migrations_make_exactly_the_tables(store, database_url):
+    with store.database.read() as connection:
+        assert compare_metadata(MigrationContext.configure(connection), metadata) == []
+
+
+def test_many_can_migrate_an_empty_database_at_once(settings, database_url):
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(schema.migrate, [settings] * 4))
+    store = Store(settings)
+    assert store.jobs.page(1).items == []
+    store.close()
+
+
+def test_a_database_from_a_newer_version_is_left_alone(store, settings):
+    with store.database.write() as connection:
+        connection.execute(text("UPDATE alembic_version SET version_num = '9999'"))
+    with pytest.raises(SetupError, match="newer subspaced"):
+        schema.migrate(settings)
+
+
+def test_an_unreachable_database_is_named_without_its_password(monkeypatch):
+    monkeypatch.setattr(schema, "PATIENCE_SECONDS", 0)
+    settings = Settings(database_url=f"postgresql://me:hunter2@127.0.0.1:{free_port()}/data")
+    with pytest.raises(SetupError, match="SUBSPACED_DATABASE_URL") as raised:
+        schema.migrate(settings)
+    assert "hunter2" not in str(raised.value)

@@ -1,0 +1,61 @@
+"""The Celery worker that `subspaced worker` becomes. Its arguments go to Celery."""
+
+import ctypes
+import logging
+import sys
+from contextlib import suppress
+from functools import cache
+from multiprocessing.sharedctypes import RawValue
+
+from celery import Celery, signals
+
+from app.broker import TASK, create_celery
+from app.logs import configure_logging
+from app.settings import Settings, load_settings
+from app.store import Store
+from app.store.errors import StoreError
+from core import parallel
+from core.training import warm_up
+from worker.runner import Runner
+
+logger = logging.getLogger(__name__)
+
+
+def create_worker(settings: Settings) -> Celery:
+    assert settings.broker_url is not None
+    celery = create_celery(settings.broker_url)
+    # Celery's parent hears SIGTERM, but jobs run in its forked children: they share this flag.
+    stopping = RawValue(ctypes.c_bool)
+
+    @cache
+    def runner() -> Runner:
+        """Made in the child, because neither connections nor threads survive a fork."""
+        parallel.configure(settings.threads)
+        return Runner(settings, Store(settings), lambda: stopping.value)
+
+    def run_job(job_id: str) -> None:
+        with suppress(StoreError):  # The job stays queued, and the sweeper sends it again.
+            if not stopping.value and (lease := runner().store.leases.claim(job_id)):
+                runner().run(lease)
+
+    def stop(**_: object) -> None:
+        stopping.value = True
+
+    celery.task(run_job, name=TASK)
+    signals.worker_shutting_down.connect(stop, weak=False)
+    signals.setup_logging.connect(lambda **_: None, weak=False)  # Leave our logging as it is.
+    signals.worker_ready.connect(lambda **_: logger.info("Waiting for jobs"), weak=False)
+    return celery
+
+
+def main() -> None:
+    settings = load_settings()
+    configure_logging(settings)
+    parallel.configure(settings.threads)
+    warm_up()  # Before the fork: Celery kills a child that takes over 4 s to start.
+    alone = ["--without-gossip", "--without-mingle", "--without-heartbeat"]
+    create_worker(settings).start(["--quiet", "worker", *alone, *sys.argv[1:]])
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,49 @@
+"""The worker that `serve` starts when there is no broker. It claims from the jobs table."""
+
+import signal
+import threading
+from contextlib import suppress
+
+from app.children import stop_with_parent
+from app.logs import configure_logging
+from app.settings import load_settings
+from app.store import Store
+from app.store.bell import POLL_SECONDS, QUEUED
+from app.store.errors import StoreError
+from core import parallel
+from core.training import warm_up
+from worker.runner import Runner
+
+
+def work(runner: Runner) -> None:
+    """Run jobs, oldest first, until the runner is told to stop."""
+    queued = threading.Event()
+
+    def hear(message: str) -> None:
+        if message == QUEUED:
+            queued.set()
+
+    with runner.store.bell.listening(hear):
+        while not runner.stopping():
+            queued.clear()
+            with suppress(StoreError):
+                if lease := runner.store.leases.claim_oldest():
+                    runner.run(lease)
+                    continue
+            queued.wait(POLL_SECONDS / 2)
+
+
+def main() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for `serve`, which then stops us.
+    stop_with_parent()
+    settings = load_settings()
+    configure_logging(settings)
+    parallel.configure(settings.threads)
+    warm_up()
+    stopping = threading.Event()
+    signal.signal(signal.SIGTERM, lambda *_: stopping.set())
+    work(Runner(settings, Store(settings), stopping.is_set))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,34 @@
+"""The last dataset that a worker loaded: people try several specs on the same data."""
+
+import threading
+
+import numpy as np
+
+from app.store.datasets import Contents, Datasets
+
+KEEP_SECONDS = 60
+
+
+class RecentDataset:
+    """Holds one dataset at most, and not for long, so an idle worker gives its memory back."""
+
+    def __init__(self, datasets: Datasets) -> None:
+        self._datasets = datasets
+        self._kept: dict[str, Contents] = {}
+        self._expiry: threading.Timer | None = None
+
+    def load(self, dataset_id: str) -> Contents:
+        if contents := self._kept.get(dataset_id):
+            self._datasets.shape(dataset_id)  # Raises if it has since been deleted.
+            return contents
+        self._kept.clear()  # First, so that two are never in memory together.
+        contents = self._datasets.load(dataset_id)
+        if isinstance(contents.points, np.ndarray):
+            contents.points.flags.writeable = False
+        self._kept[dataset_id] = contents
+        if self._expiry:
+            self._expiry.cancel()
+        self._expiry = threading.Timer(KEEP_SECONDS, self._kept.clear)
+        self._expiry.daemon = True
+        self._expiry.start()
+        return contents
