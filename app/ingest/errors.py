@@ -40,5 +40,5 @@ def refusing_damage(kind: str, *errors: type[BaseException]) -> Iterator[None]:
         raise
     except errors as error:
         raise IngestError(
-            f"The {kind} is damaged or cut short ({quote(str(error))}). Export it and send it again."
+            f"The {kind} is damaged or cut short ({quote(str(error))}). Export it again."
         ) from error

@@ -40,11 +40,7 @@ class Limits:
         self.check_cells(
             max(n_cells, n_rows, n_features), f"An array of {n_rows:,} × {n_features:,}"
         )
-        if n_features > MAX_FEATURES:
-            raise TooLargeError(
-                f"The data has {n_features:,} features, and the fixed limit is {MAX_FEATURES:,}. "
-                "Number the features that occur consecutively, or hash them into fewer."
-            )
+        check_width(n_features)
 
     def check_table(self, n_rows: int, n_columns: int) -> None:
         self.check_cells(n_rows * n_columns)
@@ -60,3 +56,11 @@ class Limits:
                 f"The JSON is larger than the limit of {self.max_json_bytes:,} bytes. "
                 "Send the data as CSV or .npy, or raise SUBSPACED_MAX_JSON_BYTES."
             )
+
+
+def check_width(n_features: int) -> None:
+    if n_features > MAX_FEATURES:
+        raise TooLargeError(
+            f"The data has {n_features:,} features, and the fixed limit is {MAX_FEATURES:,}. "
+            "Number the features that occur consecutively, or hash them into fewer."
+        )

@@ -1,18 +1,46 @@
 """The ways in: a file for a dataset, a file of points for a model, or a JSON document."""
 
-from collections.abc import Sequence
+import codecs
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from email.message import Message
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from app.ingest.errors import IngestError
-from app.ingest.jsontext import parse_json
+from app.ingest import sniff
+from app.ingest.assemble import assemble
+from app.ingest.formats import arff, arrays, delimited, parquet, records, svmlight, xlsx
+from app.ingest.frame import Frame
 from app.ingest.limits import Limits
+from app.ingest.matching import match_features
 from app.ingest.missing import settle_missing
-from app.ingest.npy import array_from_bytes
-from app.ingest.options import ReadOptions
-from app.ingest.table import Table, default_names
+from app.ingest.options import Format, ReadOptions
+from app.ingest.source import (
+    Source,
+    as_utf8,
+    guess_code_page,
+    head_of,
+    marked_encoding,
+    undecodable,
+    unpacked,
+)
+from app.ingest.table import Table
+
+Reader = Callable[[Source], Frame | Table]
+
+_BINARY_READERS: dict[Format, Reader] = {
+    "xlsx": xlsx.read,
+    "parquet": parquet.read,
+    "npy": arrays.read_npy,
+    "npz": arrays.read_npz,
+}
+_TEXT_READERS: dict[Format, Reader] = {
+    "csv": delimited.read,
+    "arff": arff.read,
+    "json": records.read_json,
+    "jsonl": records.read_lines,
+    "svmlight": svmlight.read,
+}
 
 
 def read_table(
@@ -24,7 +52,9 @@ def read_table(
     content_type: str | None = None,
 ) -> Table:
     """Read a dataset. Its points are finite: missing cells are settled as `options` say."""
-    return settle_missing(_read(path, limits), options.missing)
+    with path.open("rb") as file:
+        table = _read(Source(file, options, limits), filename, content_type)
+    return settle_missing(table, options.missing)
 
 
 def read_points(
@@ -37,26 +67,63 @@ def read_points(
     content_type: str | None = None,
 ) -> Table:
     """Read points for a model with these `features`, in their order. Missing cells stay NaN."""
-    table = _read(path, limits)
-    if len(table.features) != len(features):
-        raise IngestError(f"The model needs {len(features)} columns.")
-    return table
+    with path.open("rb") as file:
+        table = _read(Source(file, options, limits, features), filename, content_type)
+    return match_features(table, features)
 
 
 def table_from_json(document: Any, options: ReadOptions, limits: Limits) -> Table:
-    """Read a dataset from parsed JSON."""
-    return settle_missing(_from_json(document), options.missing)
+    """Read a dataset from parsed JSON, as `read_table` would from its text."""
+    found = records.from_document(document, options, limits)
+    table = assemble(found, options, limits, ()) if isinstance(found, Frame) else found
+    return settle_missing(table, options.missing)
 
 
-def _read(path: Path, limits: Limits) -> Table:
-    data = path.read_bytes()
-    if data.startswith(b"{"):
-        return _from_json(parse_json(data, limits))
-    points = array_from_bytes(data, limits)
-    return Table(points, default_names(points.shape[1]), n_source_rows=len(points))
+def _read(source: Source, filename: str | None, content_type: str | None) -> Table:
+    with unpacked(source.file, source.limits) as file:
+        source = replace(source, file=file)
+        kind = source.options.format or sniff.binary_format(file)
+        if kind in _BINARY_READERS:
+            return _run(_BINARY_READERS[kind], source)
+        suffix = (filename or "").lower().removesuffix(".gz").rpartition(".")[2]
+        stated = source.options.encoding or marked_encoding(head_of(file))
+        try:
+            return _read_text(source, stated or "utf-8", suffix)
+        except UnicodeError as error:
+            if stated:
+                raise undecodable(stated) from error
+        encoding = _declared_code_page(content_type) or guess_code_page(file)
+        try:
+            table = _read_text(source, encoding, suffix)
+        except UnicodeError as error:
+            raise undecodable(f"UTF-8 or {encoding}") from error
+        table.warnings.append(
+            f"The file is not UTF-8, and was read as {encoding}. Pass encoding if names look wrong."
+        )
+        return table
 
 
-def _from_json(document: Any) -> Table:
-    points = np.array(document["points"], np.float64)
-    names = document.get("columns") or default_names(points.shape[1])
-    return Table(points, names, document.get("labels"), n_source_rows=len(points))
+def _read_text(source: Source, encoding: str, suffix: str) -> Table:
+    if encoding == "utf-8" and head_of(source.file).startswith(codecs.BOM_UTF8):
+        encoding = "utf-8-sig"
+    with as_utf8(source.file, encoding, source.limits) as file:
+        kind = source.options.format or sniff.text_format(file, suffix)
+        return _run(_TEXT_READERS[kind], replace(source, file=file))
+
+
+def _run(reader: Reader, source: Source) -> Table:
+    found = reader(source)
+    if isinstance(found, Table):
+        return found
+    return assemble(found, source.options, source.limits, source.wanted)
+
+
+def _declared_code_page(content_type: str | None) -> str | None:
+    """The charset of a Content-Type, unless it is one that clients send without looking."""
+    message = Message()
+    message["Content-Type"] = content_type or ""
+    try:
+        charset = ReadOptions(encoding=message.get_content_charset()).encoding
+    except ValueError:
+        return None
+    return charset if charset and codecs.lookup(charset).name not in ("utf-8", "ascii") else None

@@ -23,6 +23,8 @@ class Table:
     fill: Floats | None = None
     """Each feature's median, which stands in for a missing cell. None from `read_points`."""
     warnings: list[str] = field(default_factory=list)
+    named: bool = False
+    """Whether `features` are the file's own names, not ones made up from positions."""
 
 
 def default_names(count: int, first: int = 0) -> list[str]:

@@ -1,0 +1,1 @@
+"""One reader a format. Each takes a `Source`, and gives a `Frame` or a finished `Table`."""

@@ -1,0 +1,131 @@
+"""svmlight (LIBSVM) text: a label, then `index:value` pairs, on each line. It stays sparse."""
+
+import re
+import sys
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from scipy.sparse import csr_array
+
+from app.ingest.errors import IngestError, quote
+from app.ingest.formats.arrays import table_of
+from app.ingest.formats.lines import LineCounter, chunks, skip_lines
+from app.ingest.numerals import matches
+from app.ingest.source import Source
+from app.ingest.table import Table
+from app.ingest.values import first_unusable, unusable
+from core.arrays import Floats, Ints
+
+_CHUNK = 2**21
+_PAIR = (
+    r"[0-9]{1,18}:[-+]?(?:(?:[0-9]+[.]?[0-9]*|[.][0-9]+)(?:[eE][-+]?[0-9]+)?|(?i:nan|inf|infinity))"
+)
+
+
+class _Part(NamedTuple):
+    labels: list[str]
+    lengths: Ints
+    indices: Ints
+    values: Floats
+
+
+def read(source: Source) -> Table:
+    file, options, lines = source.file, source.options, LineCounter(source.file)
+    if options.transpose:
+        raise IngestError("An svmlight file has a line for each point. Leave out transpose.")
+    parts, n_rows, n_stored, highest = [], 0, 0, 0
+    for chunk in chunks(file, skip_lines(file, options.skip_rows or 0), _CHUNK):
+        part = _parse(chunk.data.decode(), lines.line_at(chunk.offset))
+        n_rows, n_stored = n_rows + len(part.labels), n_stored + len(part.values)
+        highest = max(highest, int(part.indices.max(initial=0)))
+        source.limits.check_array(n_rows, highest, n_stored)
+        parts.append(part._replace(indices=part.indices.astype(np.int32)))
+    if not n_stored and not (n_rows and source.wanted):
+        raise IngestError("The svmlight file is empty: it has no index:value pairs.")
+    labels = [label for part in parts for label in part.labels]
+    starts = np.concatenate([[0], *(part.lengths for part in parts)]).cumsum()
+    indices = np.concatenate([part.indices for part in parts])
+    values = np.concatenate([part.values for part in parts])
+    del parts
+
+    base = _index_base(source, int(indices.min(initial=1)))
+    indices -= base
+    width = max(highest + 1 - base, len(source.wanted))
+    if n_stored < 2**31:
+        starts = starts.astype(np.int32)  # Or SciPy would widen the indices to match.
+    points = csr_array((values, indices, starts), shape=(n_rows, width))
+    points.sort_indices()
+    table = table_of(points, options.model_copy(update={"label_column": None}), first_name=base)
+    if options.label_column != "" and any(labels):
+        table.labels, table.label_column = labels, "label"
+    if base and options.index_base is None and not source.wanted:
+        table.warnings.append(
+            "No index is 0, so indices were counted from 1: feature 'x1' is at position 0. "
+            "Pass index_base=0 if they count from 0."
+        )
+    return table
+
+
+def _index_base(source: Source, lowest: int) -> int:
+    """As the user says; else as in the model's dataset; else 1 unless an index is 0."""
+    base = source.options.index_base
+    if base is None and source.wanted and source.wanted[0] in ("x0", "x1"):
+        base = int(source.wanted[0][1])
+    if base == 1 and lowest == 0:
+        raise IngestError(
+            "The file has an index 0, but its indices should count from 1. "
+            "Pass index_base=0 if the first feature has index 0."
+        )
+    return min(lowest, 1) if base is None else base
+
+
+def _parse(text: str, first_line: int) -> _Part:
+    lines = pc.split_pattern(pa.array([text]), "\n").flatten()
+    lines = pc.replace_substring_regex(lines, r"#.*|\sqid:[0-9]+", "")
+    words = pc.ascii_split_whitespace(pc.ascii_trim_whitespace(lines))
+    tokens, line_of = words.flatten(), words.value_parent_indices().to_numpy()
+    is_first = np.diff(line_of, prepend=-1) > 0
+    is_blank = pc.binary_length(tokens).to_numpy() == 0
+    is_label = is_first & ~pc.match_substring(tokens, ":").to_numpy(zero_copy_only=False)
+    pairs, pair_line = tokens.filter(~is_label), line_of[~is_label]
+
+    def place(pair: int) -> str:
+        return f"line {first_line + pair_line[pair]}"
+
+    if not (valid := matches(pairs, _PAIR)).all():
+        wrong = int(valid.argmin())
+        raise IngestError(
+            f"{quote(pairs[wrong].as_py())} at {place(wrong)} is not an index:value pair. "
+            "Correct it, or pass format=csv if the file is not svmlight."
+        )
+    halves = pc.split_pattern(pairs, ":").flatten()
+    indices = halves[0::2].cast(pa.int64()).to_numpy()
+    values = halves[1::2].cast(pa.float64()).to_numpy()
+    if (position := first_unusable(values)) is not None:
+        raise unusable(f"{place(position)}, index {indices[position]}", values[position])
+    _check_no_repeats(indices, pair_line, place)
+
+    is_row = ~is_blank[is_first]
+    labels = pc.if_else(is_label[is_first], tokens.filter(is_first), "").filter(is_row)
+    lengths = np.bincount(pair_line, minlength=len(lines))[is_row]
+    return _Part([_class_name(label) for label in labels.to_pylist()], lengths, indices, values)
+
+
+def _class_name(label: str) -> str:
+    """+1 and 1 are the same class."""
+    return sys.intern(re.sub(r"^\+(?=[0-9])|\x00", "", label))
+
+
+def _check_no_repeats(indices: Ints, line_of: Ints, place: Callable[[int], str]) -> None:
+    same_line = np.diff(line_of) == 0
+    if (np.diff(indices)[same_line] > 0).all():
+        return
+    order = np.lexsort((indices, line_of))
+    repeats = order[1:][same_line & (np.diff(indices[order]) == 0)]
+    if repeats.size:
+        raise IngestError(
+            f"Index {indices[repeats[0]]} occurs twice at {place(repeats[0])}. Give it one value."
+        )
