@@ -1,6 +1,5 @@
 """Gather a frame's batches into one matrix, refusing any cell that is no usable number."""
 
-import sys
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from app.ingest.errors import IngestError, counted, quote
-from app.ingest.frame import Batch, Column, Frame, Hint, as_text
+from app.ingest.frame import Batch, Column, Frame, Hint, as_text, joined
 from app.ingest.limits import Limits
 from app.ingest.names import label_row_names, tidy, unique_names
 from app.ingest.numerals import Cells, NumberReader, is_number, truth_values
@@ -66,7 +65,7 @@ class _Gathered:
         self.points.resize((start + n_rows, values.shape[1]), refcheck=False)
         self.points[start:] = values
         if self.roles.label is not None:
-            self.labels += map(sys.intern, _strings(batch.columns[self.roles.label]))
+            self.labels += _labels(batch.columns[self.roles.label])
         if self.roles.id is not None:
             self.row_ids += _strings(batch.columns[self.roles.id])
 
@@ -103,7 +102,7 @@ class _Gathered:
     def _with_labels(self, table: Table) -> Table:
         if self.label_name is not None:
             table.label_column = self.label_name
-            table.labels = ["" if label in _NO_LABEL else label for label in self.labels]
+            table.labels = self.labels
             if n_unlabelled := table.labels.count(""):
                 table.warnings.append(
                     f"The label is empty or marked as missing in {counted(n_unlabelled, 'row')}."
@@ -118,7 +117,7 @@ class _Gathered:
         if row is None:
             return batch
         self.label_name = names[row]
-        self.labels = [_strings(batch.columns[j][row : row + 1])[0] for j in self.roles.features]
+        self.labels = [_labels(batch.columns[j][row : row + 1])[0] for j in self.roles.features]
         kept = np.delete(np.arange(len(names)), row)
         columns = [column.take(pa.array(kept)) for column in batch.columns]
         return Batch(columns, lambda position: batch.place(kept[position]))
@@ -156,8 +155,18 @@ class _Gathered:
 
 def _strings(column: Column) -> list[str]:
     """Cells as text that any database takes."""
-    strings: list[str] = pc.replace_substring(as_text(column), "\0", "").to_pylist()
+    strings: list[str] = (
+        pc.replace_substring(as_text(column), "\0", "").to_numpy(zero_copy_only=False).tolist()
+    )
     return strings
+
+
+def _labels(column: Column) -> list[str]:
+    """Rows of one class share one string."""
+    encoded = joined([as_text(column)]).dictionary_encode()
+    classes = ["" if name in _NO_LABEL else name for name in _strings(encoded.dictionary)]
+    labels: list[str] = np.array(classes, object)[encoded.indices.to_numpy()].tolist()
+    return labels
 
 
 def _stray_word(place: str, word: str) -> IngestError:

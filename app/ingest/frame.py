@@ -78,7 +78,7 @@ def as_text(column: Column) -> Column:
 def joined(columns: Sequence[Column]) -> Column:
     """The columns end to end, so that one call does the work for thousands of them."""
     chunks = [chunk for column in columns for chunk in getattr(column, "chunks", [column])]
-    return pa.chunked_array(chunks, columns[0].type)
+    return pa.concat_arrays(chunks)
 
 
 def column_of(cells: Sequence[Any]) -> Column:

@@ -30,6 +30,8 @@ def parse_json(data: bytes | bytearray, limits: Limits, *, allow_nan: bool = Fal
     try:
         return orjson.loads(data)
     except orjson.JSONDecodeError as error:
+        if "UTF-8" in error.msg:
+            raise IngestError("The JSON is not valid UTF-8 text. Encode it as UTF-8.") from error
         place = f"line {error.lineno}, column {error.colno}"
         if not error.doc.startswith(_NON_FINITE, error.pos):
             raise IngestError(f"The JSON is not valid at {place}: {error.msg}.") from error

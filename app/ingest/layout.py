@@ -13,8 +13,9 @@ from app.ingest.numeric_header import is_numeric_header
 from app.ingest.options import WHITESPACE, ReadOptions
 
 _JUDGED_ROWS = 40
+_VALUE_LIKE = re.compile(r"[-+<>~]? ?[0-9]")
 _UNIT = re.compile(
-    r"[\[(].*[\])]|[%‰]|°.?|[kmcnµμ]?(m|g|s|l|L|V|A|W|N|J|Pa|Hz|mol)[²³23]?(/\w{1,3})?"
+    r"[\[(].*[\])]|[-=_:]{3,}|[%‰$€£¥]|°.?|[kmcnµμ]?(m|g|s|l|L|V|A|W|N|J|Pa|Hz|mol)[²³23]?(/\w{1,3})?"
     r"|K|h|min|deg|bar|ppm|rpm|dB|units?|EUR|USD"
 )
 
@@ -57,6 +58,12 @@ def find_layout(
     else:
         layout = page.under_header(header)
     skipped = [row for position, row in enumerate(rows[: layout.start]) if position != header]
+    numbers = [row for row in skipped if not row.comment and not any(map(is_word, row.cells))]
+    if len(numbers) > 1:
+        raise IngestError(
+            f"Line {numbers[0].line} begins rows of numbers that do not fit the table below them. "
+            f"Send one table a file, or pass skip_rows={numbers[-1].line} to read the lower one."
+        )
     if skipped:
         layout.warnings.append(
             f"Skipped {counted(len(skipped), 'line')} above the data, from line {skipped[0].line}: "
@@ -143,7 +150,7 @@ class _Page:
             layout.row_names = True
             names.insert(0, "")
         names += [""] * (self.width - len(names))
-        if row.comment or (header == self.first_data and not self.options.header):
+        if (row.comment or any(map(is_number, names))) and not self.options.header:
             layout.warnings.append(
                 f"Line {row.line} was read as the column names: {row.quoted()}. "
                 "Pass header=false if it is not."
@@ -186,7 +193,7 @@ class _Page:
             return not n_numbers
         if self.options.header:
             return True
-        mistyped = any(is_word(cell) and re.match(r"[-+]?[0-9]", cell) for cell in cells)
+        mistyped = any(is_word(cell) and _VALUE_LIKE.match(cell) for cell in cells)
         if n_words >= n_numbers and not mistyped:
             return True
         below = [cells[-len(row.cells) :] for cells in self.body]
@@ -196,15 +203,26 @@ class _Page:
         )
 
     def _best(self, candidates: list[int]) -> int:
-        """The fullest row, and of those the last, unless it gives the units of the one before."""
+        """The fullest row, and of those the last, unless it belongs under the one before."""
 
         def merit(position: int) -> tuple[bool, bool, int, int]:
             row = self.rows[position]
-            is_units = position - 1 in candidates and self._is_units(row)
+            is_under = position - 1 in candidates and self._is_under(self.rows[position - 1], row)
             filled = sum(1 for cell in self._numeric_cells(row) if tidy(cell))
-            return not row.comment, not is_units, filled, position
+            return not row.comment, not is_under, filled, position
 
         return max(candidates, key=merit)
+
+    def _is_under(self, above: Row, row: Row) -> bool:
+        """Whether a row gives the units of the one above it, or may be data with a stray word."""
+        if above.comment or self._is_units(row):
+            return not above.comment
+        if row.line > above.line + 1 or sum(map(bool, above.cells)) < sum(map(bool, row.cells)):
+            return False
+        if re.search(r":| .* ", above.cells[0]):
+            return False  # A title.
+        cells = self._numeric_cells(row)
+        return len(cells) == 1 or any(is_number(c) or c.startswith(("<", ">")) for c in cells)
 
     def _is_units(self, row: Row) -> bool:
         cells = [cell for cell in self._numeric_cells(row) if not is_missing(cell)]
@@ -213,7 +231,7 @@ class _Page:
     def _is_subheading(self, row: Row) -> bool:
         """Units, descriptions or a rule of dashes, between the names and the data."""
         cells = self._numeric_cells(row)
-        words = [cell for cell in cells if is_word(cell) and not cell[0].isdigit()]
+        words = [cell for cell in cells if is_word(cell) and not _VALUE_LIKE.match(cell)]
         wordy = len(words) > 1 and not any(map(is_number, cells))
         return row.comment or wordy or self._is_units(row)
 

@@ -10,6 +10,9 @@ MAX_FEATURES = 2**21
 MAX_COLUMNS = 100_000
 """Of a format that is parsed column by column, at some kilobytes a column."""
 
+_EMPTY_ROW_CELLS = 32
+"""An empty sparse row is free to declare, yet gets a label and a posterior like any other."""
+
 
 @dataclass(frozen=True)
 class Limits:
@@ -36,10 +39,10 @@ class Limits:
 
     def check_array(self, n_rows: int, n_features: int, n_stored: int | None = None) -> None:
         """Check a dense array, or a sparse one with `n_stored` values."""
-        n_cells = n_rows * n_features if n_stored is None else n_stored
-        self.check_cells(
-            max(n_cells, n_rows, n_features), f"An array of {n_rows:,} × {n_features:,}"
-        )
+        n_cells = n_rows * n_features
+        if n_stored is not None:
+            n_cells = n_stored + _EMPTY_ROW_CELLS * max(0, n_rows - n_stored)
+        self.check_cells(max(n_cells, n_features), f"An array of {n_rows:,} × {n_features:,}")
         check_width(n_features)
 
     def check_table(self, n_rows: int, n_columns: int) -> None:

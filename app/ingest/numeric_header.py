@@ -1,6 +1,6 @@
 """Whether a first row of numbers is a header: years, wavelengths, or 0, 1, 2 from pandas."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -8,10 +8,13 @@ from app.ingest.errors import IngestError
 from app.ingest.names import LABEL_NAMES
 from core.arrays import Floats
 
-_TELLING_NAMES = (*LABEL_NAMES, "id", "name")
+_TELLING_NAMES = (*LABEL_NAMES, "id", "name", "sample", "country", "gene", "date", "time")
 _YEARS = 1800, 2200
 _FEWEST_ROWS = 3
 """With fewer rows below it, a row cannot be told to be unlike them."""
+
+_MANY_ROWS = 10
+_FAR = 2.0
 
 
 def is_numeric_header(
@@ -25,35 +28,29 @@ def is_numeric_header(
         if cell.lower() in _TELLING_NAMES and all(row[position] != cell for row in below):
             return bool(below)
     columns = [position for position in columns if cells[position]]
-    if len(columns) < 2 or len(below) < _FEWEST_ROWS:
+    if len(columns) < 2 or not below:
         return False
-    first = _numbers([cells], columns)[0]
-    rest = _numbers(below, columns)
+    first, rest = _numbers([cells], columns)[0], _numbers(below, columns)
     if not _in_order(first):
         return False
-    even = _evenly_spaced(first)
-    whole = bool((first == first.round()).all())
-    counts = even and whole and first[1] - first[0] == 1 and first[0] in (0, 1)
-    years = whole and bool(((first >= _YEARS[0]) & (first <= _YEARS[1])).all())
-    known = ~np.isnan(rest)
-    low, high = rest.min(0, where=known, initial=np.inf), rest.max(0, where=known, initial=-np.inf)
-    with np.errstate(all="ignore"):
-        far = np.mean((first < low - (high - low)) | (first > high + (high - low))) > 0.5
-        fractional = np.mean(rest[known] != rest[known].round()) > 0.8 if known.any() else False
+    counts = any((first == np.arange(len(first)) + start).all() for start in (0, 1))
+    years = _are_years(first) and not any(map(_are_years, rest))
+    if (years and len(first) > 2) or ((counts or years) and not cells[0] and below[0][0]):
+        return True
+    if len(rest) < _FEWEST_ROWS:
+        return False
+    regular = len(first) > 2 and _is_regular(first) and not _is_usual(_is_regular, rest)
     spelt_whole = all(cells[position].isdigit() for position in columns)
-    unlike = far or (spelt_whole and fractional)
-    if unlike and (counts or years or (even and len(first) > 2) or len(first) > 5):
+    far = _distance(first, rest) > _FAR
+    unlike = far.mean() > 0.5 or (spelt_whole and _are_fractions(rest))
+    if unlike and (counts or years or regular or len(first) > 5):
         return True
-    corner = cells[0] == "" and all(row[0] for row in below)
-    if corner and (counts or years):
+    if regular and counts and first[0] == 0 and len(rest) >= _MANY_ROWS:
         return True
-    if np.mean([_in_order(row) for row in rest]) > 0.25 and not (counts and len(first) > 3):
-        return False  # Rows in order are usual here.
-    usual = np.mean([_evenly_spaced(row) for row in rest]) > 0.25
-    if not usual and ((even and len(first) > 3) or (far and len(first) > 2 and len(rest) > 9)):
+    if (regular and len(first) > 3) or (far.all() and len(rest) >= _MANY_ROWS):
         raise IngestError(
-            f"Line {line} is a series of numbers ({first[0]:g}, {first[1]:g}, {first[2]:g}…) that "
-            "may be column names or data. Pass header=true or header=false."
+            f"Line {line} is a series of numbers ({first[0]:g}, {first[1]:g}…) that may be column "
+            "names or data. Pass header=true or header=false."
         )
     return False
 
@@ -75,6 +72,28 @@ def _in_order(values: Floats) -> bool:
     return bool((steps > 0).all() or (steps < 0).all())
 
 
-def _evenly_spaced(values: Floats) -> bool:
-    steps = np.diff(values)
-    return bool(np.allclose(steps, steps[0], rtol=0.02, atol=0))
+def _is_regular(values: Floats) -> bool:
+    """Whether the values have equal steps, or equal ratios as doses do."""
+    scales = [values, np.log(values)] if (values > 0).all() else [values]
+    return any(np.allclose(steps, steps[0], rtol=0.02, atol=0) for steps in map(np.diff, scales))
+
+
+def _is_usual(holds: Callable[[Floats], bool], rows: Floats) -> bool:
+    return 4 * sum(map(holds, rows)) > len(rows)
+
+
+def _are_years(values: Floats) -> bool:
+    return bool(((values == values.round()) & (values >= _YEARS[0]) & (values <= _YEARS[1])).all())
+
+
+def _are_fractions(rows: Floats) -> bool:
+    known = rows[~np.isnan(rows)]
+    return bool(np.count_nonzero(known != known.round()) > 0.8 * known.size)
+
+
+def _distance(values: Floats, rows: Floats) -> Floats:
+    """How far each value lies outside its column, in units of the column's range."""
+    low, high = np.fmin.reduce(rows), np.fmax.reduce(rows)
+    with np.errstate(all="ignore"):
+        distance: Floats = np.maximum(low - values, values - high) / (high - low)
+    return np.where(high > low, distance, 0.0)

@@ -9,6 +9,7 @@ from typing import Any
 
 from app.ingest import sniff
 from app.ingest.assemble import assemble
+from app.ingest.errors import IngestError
 from app.ingest.formats import arff, arrays, delimited, parquet, records, svmlight, xlsx
 from app.ingest.frame import Frame
 from app.ingest.limits import Limits
@@ -21,7 +22,6 @@ from app.ingest.source import (
     guess_code_page,
     head_of,
     marked_encoding,
-    undecodable,
     unpacked,
 )
 from app.ingest.table import Table
@@ -88,25 +88,23 @@ def _read(source: Source, filename: str | None, content_type: str | None) -> Tab
         suffix = (filename or "").lower().removesuffix(".gz").rpartition(".")[2]
         stated = source.options.encoding or marked_encoding(head_of(file))
         try:
-            return _read_text(source, stated or "utf-8", suffix)
+            return _read_text(source, suffix, stated or "utf-8")
         except UnicodeError as error:
             if stated:
-                raise undecodable(stated) from error
+                raise IngestError(
+                    f"The file is not valid {stated} text. Save it as UTF-8, or pass its encoding."
+                ) from error
         encoding = _declared_code_page(content_type) or guess_code_page(file)
-        try:
-            table = _read_text(source, encoding, suffix)
-        except UnicodeError as error:
-            raise undecodable(f"UTF-8 or {encoding}") from error
+        table = _read_text(source, suffix, encoding, errors="replace")
         table.warnings.append(
-            f"The file is not UTF-8, and was read as {encoding}. Pass encoding if names look wrong."
+            f"The file is not valid UTF-8. It was read as {encoding}, with \ufffd for any byte "
+            "that does not fit. Pass encoding if names look wrong."
         )
         return table
 
 
-def _read_text(source: Source, encoding: str, suffix: str) -> Table:
-    if encoding == "utf-8" and head_of(source.file).startswith(codecs.BOM_UTF8):
-        encoding = "utf-8-sig"
-    with as_utf8(source.file, encoding, source.limits) as file:
+def _read_text(source: Source, suffix: str, encoding: str, errors: str = "strict") -> Table:
+    with as_utf8(source.file, encoding, errors, source.limits) as file:
         kind = source.options.format or sniff.text_format(file, suffix)
         return _run(_TEXT_READERS[kind], replace(source, file=file))
 

@@ -15,6 +15,9 @@ _SHORTEST_COUNT = 10
 """Fewer rows may count 1, 2, 3 by chance."""
 
 _ID_NAME = re.compile(r"(?i:(.*[ _.-])?(id|uuid)|id[ _.-].*|row[ _.]?(id|names?))|.*[a-z]I[dD]")
+_DATE_NAME = re.compile(r"(.*[ _.-])?(date|datum|datetime|timestamp)|date[ _.-].*", re.IGNORECASE)
+"""Dates also come as numbers: 20240105, a spreadsheet's 45296, or seconds since 1970."""
+
 _INDEX_NAME = re.compile(
     r"#|index|idx|key|n[or]\.?|level_0|(row|sample|record|case|subject|patient|obs)"
     r"([ _.]?(no|nr|num|number|index))?\.?",
@@ -152,7 +155,7 @@ class _Columns:
         return features
 
     def _reason_to_leave_out(self, j: int) -> str | None:
-        if self.is_text(j):
+        if self.is_text(j) or _DATE_NAME.fullmatch(self.given[j]):
             return "Columns of text, dates or categories"
         if self.options.id_column is None and len(self.names) > 1 and self._is_named_as_id(j):
             return "Further id columns"

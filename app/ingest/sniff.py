@@ -60,7 +60,10 @@ def text_format(file: IO[bytes], suffix: str) -> Format:
         lines.pop()
     if _JSON.match(text) and (suffix != "csv" or text.startswith((b"{", b"[[", b"[{"))):
         whole = len(lines) > 1 and lines[0].endswith((b"}", b"]")) and lines[1][:1] == text[:1]
-        return "jsonl" if whole or suffix in ("jsonl", "ndjson") else "json"
+        named = suffix in ("jsonl", "ndjson") and text.startswith(b"{")
+        return "jsonl" if whole or named else "json"
+    if suffix in ("json", "jsonl", "ndjson") and b'":' in text:
+        return "json"  # Not valid, but its reader says why.
     first = next((line for line in lines if not line.startswith(b"%")), b"")
     if first.lower().startswith(b"@relation") or (not first and suffix == "arff"):
         return "arff"

@@ -15,7 +15,7 @@ from zipfile import BadZipFile
 
 import charset_normalizer
 
-from app.ingest.errors import IngestError, refusing_damage
+from app.ingest.errors import refusing_damage
 from app.ingest.limits import Limits
 from app.ingest.options import ReadOptions
 
@@ -31,7 +31,6 @@ _MARKS = {
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8-sig",
 }
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gb18030", "big5", "cp949"]
 _WESTERN_LETTERS = re.compile(r"[\x00-\x7f\xa0-\xff€‘’“”–—…•‰™œŒšžŠŽ]*")
@@ -91,7 +90,7 @@ def marked_encoding(head: bytes) -> str | None:
 
 
 def guess_code_page(file: IO[bytes]) -> str:
-    """The likeliest encoding of text that is not UTF-8.
+    """The likeliest encoding of text that is not valid UTF-8: `utf-8` if only stray bytes spoil it.
 
     Statistics fail on the few accents of a header, so Windows-1252 is preferred wherever it gives
     Western words: ones whose accented letters come singly or in pairs.
@@ -102,6 +101,8 @@ def guess_code_page(file: IO[bytes]) -> str:
         if not block.isascii():
             sample += b"\n".join(line for line in block.splitlines() if not line.isascii())
     sample = sample[: sample.rfind(b"\n", 0, HEAD)] if len(sample) > HEAD else sample
+    if _is_mostly_utf8(sample):
+        return "utf-8"
     western = sample.decode("cp1252", "replace")
     if _WESTERN_LETTERS.fullmatch(western) and not re.search(r"[^\x00-\x7f]{3}", western):
         return "cp1252"
@@ -109,18 +110,26 @@ def guess_code_page(file: IO[bytes]) -> str:
     return best.encoding if best else "latin-1"
 
 
+def _is_mostly_utf8(sample: bytes) -> bool:
+    """Asian code pages form valid sequences by chance too, but between runs of invalid ones."""
+    runs = re.findall(r"[^\x00-\x7f]+", sample.decode(errors="replace"))
+    spoilt = [run for run in runs if "\ufffd" in run]
+    return 2 * len(spoilt) <= len(runs) and all(run.count("\ufffd") == 1 for run in spoilt)
+
+
 @contextmanager
-def as_utf8(file: IO[bytes], encoding: str, limits: Limits) -> Iterator[IO[bytes]]:
+def as_utf8(file: IO[bytes], encoding: str, errors: str, limits: Limits) -> Iterator[IO[bytes]]:
     """The text in UTF-8, without a byte-order mark or the bare CR line ends of old Macs.
 
     A file that is so already is passed on unchecked: its reader may raise UnicodeDecodeError.
     """
     head = head_of(file)
-    if encoding == "utf-8" and not re.search(b"\r[^\n]", head):
+    is_plain = not head.startswith(codecs.BOM_UTF8) and not re.search(b"\r[^\n]", head)
+    if (encoding, errors) == ("utf-8", "strict") and is_plain:
         yield file
         return
     with TemporaryFile() as scratch:
-        text = io.TextIOWrapper(cast(io.BufferedReader, file), encoding)
+        text = io.TextIOWrapper(cast(io.BufferedReader, file), encoding, errors)
         try:
             while block := text.read(BLOCK):
                 scratch.write(block.replace("\ufeff", "").encode())
@@ -129,9 +138,3 @@ def as_utf8(file: IO[bytes], encoding: str, limits: Limits) -> Iterator[IO[bytes
             text.detach()
         scratch.seek(0)
         yield scratch
-
-
-def undecodable(encoding: str) -> IngestError:
-    return IngestError(
-        f"The file is not valid {encoding} text. Save it as UTF-8, or pass its encoding."
-    )

@@ -22,6 +22,9 @@ from app.ingest.source import Source, size_of
 _SMALL_CHUNK = 2**17
 _LARGE_CHUNK = 2**24
 _FIRST_LINES = 40
+_WIDEST_FOR_ARROW = 10_000
+"""Its parser takes about 25 kB a column, however few the rows."""
+
 _NULLS = sorted({spelling for word in MISSING for spelling in (word, word.upper(), word.title())})
 
 
@@ -88,7 +91,7 @@ class DelimitedText:
             step = min(small if careful else _LARGE_CHUNK, size - small - offset)
             chunk = read_chunk(file, offset, step, self._quote)
             batch = self._with_arrow(chunk, hint)
-            if batch or careful:
+            if batch or careful or self._body.width > _WIDEST_FOR_ARROW:
                 yield batch or self._with_python(chunk)
                 offset = chunk.end
             else:
@@ -114,7 +117,7 @@ class DelimitedText:
         data = self._dialect.normalised(chunk.data)
         comment, quoted = self._dialect.comment.encode(), self._quote in data
         padded_quote = f"{self._dialect.delimiter} {self._dialect.quote}".encode()
-        if chunk.last or (quoted and padded_quote in data):
+        if chunk.last or self._body.width > _WIDEST_FOR_ARROW or (quoted and padded_quote in data):
             return None
         if comment in data and (data.startswith(comment) or b"\n" + comment in data):
             return None

@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from typing import IO, NamedTuple
 
+import numpy as np
+
 from app.ingest.errors import IngestError, TooLargeError
 from app.ingest.source import BLOCK, size_of
 
@@ -73,7 +75,7 @@ def skip_lines(file: IO[bytes], count: int) -> int:
 
 
 class LineCounter:
-    """Counts lines only when asked, and on from where it last stopped: clean files never pay."""
+    """Counts lines only when asked, and on from where it last stopped."""
 
     def __init__(self, file: IO[bytes]) -> None:
         self._file, self._offset, self._line = file, 0, 1
@@ -83,6 +85,7 @@ class LineCounter:
             self._offset, self._line = 0, 1
         self._file.seek(self._offset)
         for start in range(self._offset, offset, BLOCK):
-            self._line += self._file.read(min(BLOCK, offset - start)).count(b"\n")
+            block = np.frombuffer(self._file.read(min(BLOCK, offset - start)), np.uint8)
+            self._line += int(np.count_nonzero(block == ord("\n")))
         self._offset = offset
         return self._line

@@ -34,9 +34,8 @@ def read(source: Source) -> Frame:
 def _check_declared_size(metadata: Any, source: Source) -> None:
     groups = [metadata.row_group(number) for number in range(metadata.num_row_groups)]
     source.limits.check_table(sum(group.num_rows for group in groups), metadata.num_columns)
-    chunks = [group.column(j) for group in groups for j in range(group.num_columns)]
-    source.limits.check_cells(sum(chunk.num_values for chunk in chunks))
-    source.limits.check_bytes(sum(chunk.total_uncompressed_size for chunk in chunks))
+    # Not from `group.column`, which aborts the process if a column's statistics are damaged.
+    source.limits.check_bytes(sum(group.total_byte_size for group in groups))
 
 
 def _batches(file: Any, source: Source) -> Iterator[Batch]:
@@ -47,6 +46,7 @@ def _batches(file: Any, source: Source) -> Iterator[Batch]:
         for batch in file.iter_batches(
             batch_rows(len(schema)), columns=None if all(is_flat) else flat
         ):
+            batch.validate(full=True)
             text_bytes += sum(map(_text_bytes, batch.columns))
             source.limits.check_bytes(text_bytes)
             columns = map(_plain, batch.columns)

@@ -32,10 +32,16 @@ def test_numeric_names_may_follow_the_name_of_an_id_column(read, corner):
     assert table.row_ids[0] == "c0"
 
 
-def test_a_series_that_looks_like_the_data_is_ambiguous(read, refusal):
-    content = "3.5,4.5,5.5,6.5\n" + BODY
+def test_years_are_names_even_above_whole_numbers_of_their_size(read):
+    table = read("town,2019,2020,2021\nUlm,1500,3100,2050\nHof,2400,900,4000\n")
+    assert table.features == ["2019", "2020", "2021"]
+
+
+@pytest.mark.parametrize("first", ["3.5,4.5,5.5,6.5", "0.1,1,10,100", "402.5,450.1,620.7,633.2"])
+def test_a_series_that_may_be_data_is_ambiguous(read, refusal, first):
+    content = f"{first}\n{BODY}"
     assert "header=true or header=false" in refusal(content)
-    assert read(content, header=True).features[0] == "3.5"
+    assert read(content, header=True).features == first.split(",")
 
 
 def test_rising_rows_are_data_where_all_rows_rise(read):
@@ -50,6 +56,24 @@ def test_a_typo_in_the_first_row_makes_it_neither_title_nor_header(refusal, head
 @pytest.mark.parametrize("header", ["", "a,b,c,d\n"])
 def test_a_short_first_row_is_refused_not_skipped(refusal, header):
     assert "2 cells" in refusal(f"{header}1.5,2.5\n{BODY}")
+
+
+@pytest.mark.parametrize(
+    "start",
+    ["a\nfoo\n1\n", "n,a\nx,foo\ny,1\n", "a,b\n<0.1,<0.1\n1,2\n", "a,b,c\nfoo,1,2\n4.5,9.5,7.5\n"],
+)
+def test_a_stray_word_under_the_header_does_not_become_the_header(refusal, start):
+    assert "at line 2" in refusal(start + start.splitlines(True)[-1] * 5)
+
+
+def test_a_rule_under_the_header_is_skipped(read):
+    assert read("| a | b |\n|---|---|\n| 1 | 2 |\n").features == ["a", "b"]
+
+
+def test_a_first_table_is_not_skipped_as_a_title(read, refusal):
+    content = "p,q\n1,2\n3,4\n\na,b,c,d\n" + BODY
+    assert "skip_rows=3" in refusal(content)
+    assert read(content, skip_rows=3).features == list("abcd")
 
 
 def test_a_header_of_another_width_is_refused(refusal):

@@ -66,7 +66,7 @@ BOMBS = {
     "npy": (lambda: npy_header((10**12, 10**12)), "CELLS"),
     "npz header": (lambda: zipped({"X.npy": npy_header((10**6, 10**6))}), "CELLS"),
     "npz bytes": (lambda: zipped({"X.npy": bytes(3_000_000)}), "UPLOAD_BYTES"),
-    "sparse rows": (lambda: sparse_with_shape(10**11, 5), "CELLS"),
+    "sparse rows": (lambda: sparse_with_shape(90_000, 5), "CELLS"),
     "sparse columns": (lambda: sparse_with_shape(5, 10**11), "CELLS"),
     "svmlight index": (lambda: b"1 1:1 99999999999:1\n", "CELLS"),
     "xlsx extent": (workbook_with_a_far_cell, "CELLS"),

@@ -83,6 +83,12 @@ def test_a_stated_encoding_beats_the_guess(read, refusal):
     assert "not valid utf-8" in refusal(content, encoding="utf-8")
 
 
+def test_one_stray_byte_does_not_spoil_the_rest_of_utf8(read):
+    table = read("Länge,label\n1,ros".encode() + b"\xe9\n")
+    assert (table.features, table.labels) == (["Länge"], ["ros\ufffd"])
+    assert "not valid UTF-8" in table.warnings[-1]
+
+
 def test_a_legacy_byte_far_down_the_file_is_still_decoded(read):
     content = "a,label\n" + "1.5,x\n" * 100_000 + "2.5,Köln\n" + "1.5,x\n" * 100_000
     assert read(content.encode("cp1252")).labels[100_000] == "Köln"

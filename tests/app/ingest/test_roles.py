@@ -37,6 +37,10 @@ def test_measurements_with_similar_names_stay_features(read, name):
     assert read(f"{name},a\n1.33,1\n1.52,2\n").features == [name, "a"]
 
 
+def test_a_date_is_left_out_even_as_a_number(read):
+    assert read("order date,a\n45296,1.5\n45297,2.5\n").features == ["a"]
+
+
 def test_a_second_label_column_does_not_leak_into_the_features(read):
     assert read("a,target,class\n1.5,0,x\n2.5,1,y\n").features == ["a"]
 

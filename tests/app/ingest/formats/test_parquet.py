@@ -6,6 +6,8 @@ from decimal import Decimal
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from app.ingest import IngestError
+
 
 def parquet(columns, metadata=None):
     pq.write_table(pa.table(columns, metadata=metadata), file := io.BytesIO(), row_group_size=2)
@@ -36,3 +38,19 @@ def test_the_index_of_pandas_holds_the_row_ids(read):
 def test_faults_are_refused(refusal):
     assert "row 3, column 'a'" in refusal(parquet({"a": [1, 2, float("inf")]}))
     assert "cut short" in refusal(parquet({"a": [1.5]})[:-10])
+
+
+def test_no_damage_to_the_footer_crashes_the_process(read):
+    pq.write_table(pa.table({"a": [1.5], "b": [[1]]}), file := io.BytesIO(), store_schema=False)
+    content, n_refused = file.getvalue(), 0
+    for position in range(len(content) - int.from_bytes(content[-8:-4], "little"), len(content)):
+        try:
+            read(content[:position] + b"\0" + content[position + 1 :])
+        except IngestError:
+            n_refused += 1
+    assert n_refused > 50
+
+
+def test_text_that_is_not_utf8_is_refused(refusal):
+    content = parquet({"a": [1.5], "label": ["Ulm"]}).replace(b"Ulm", b"\xfflm")
+    assert "damaged" in refusal(content)
