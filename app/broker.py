@@ -25,7 +25,6 @@ def create_celery(url: str) -> Celery:
         accept_content=["json"],
         task_ignore_result=True,
         # Together these keep a busy worker from holding a second job that an idle one could run.
-        # Redis may then deliver a long job again, which is harmless: only one claim succeeds.
         task_acks_late=True,
         worker_prefetch_multiplier=1,
         worker_enable_remote_control=False,
@@ -33,6 +32,9 @@ def create_celery(url: str) -> Celery:
         broker_connection_retry_on_startup=True,
         broker_connection_max_retries=None,
         broker_transport_options={
+            # Leases bring back a dead worker's job, so Redis need not track deliveries. If it
+            # did, one acknowledgement lost in an outage would leave that worker idle for good.
+            "ack_emulation": False,
             "socket_timeout": SOCKET_SECONDS,
             "socket_connect_timeout": SOCKET_SECONDS,
             "socket_keepalive": True,
