@@ -27,9 +27,13 @@ class Gate:
         """The ids of the processes that have a fit waiting here."""
         return [int(path.stem) for path in self.folder.glob("*.waiting")]
 
+    def deaths(self):
+        return list(self.folder.glob("*.died"))
+
     def rig(self, train):
         def rigged(data, recipe, *progress):
             if recipe.seed == FATAL:
+                (self.folder / f"{os.getpid()}.died").touch()
                 os.kill(os.getpid(), signal.SIGKILL)
             if recipe.seed in (HELD, DEAF):
                 self._wait(progress[0] if recipe.seed == HELD else lambda *_: None)

@@ -32,7 +32,7 @@ def in_process(settings):
     try:
         eventually(lambda: server.started or not threads[0].is_alive(), "the server to start")
         with Api(listener.getsockname()[1]) as api:
-            api.context = context
+            api.context, api.workers_store = context, store
             yield api
     finally:
         server.handle_exit(signal.SIGTERM, None)

@@ -1,0 +1,54 @@
+import numpy as np
+import pytest
+from scipy.sparse import random_array
+from sqlalchemy import func, select
+
+from app.store import arrays, datasets
+from app.store.datasets import Contents
+from app.store.tables import chunks, metadata
+
+
+def stored_rows(store):
+    with store.database.read() as connection:
+        counts = (select(func.count()).select_from(table) for table in metadata.tables.values())
+        return sum(map(connection.scalar, counts))
+
+
+def test_a_sparse_dataset_keeps_its_form_and_its_labels(store, database_url):
+    points = random_array((4, 100_000), density=1e-3, format="csr", rng=0)
+    features, labels = list(map(str, range(100_000))), ["b", "", "a\0", "b"]
+    dataset = store.datasets.add(Contents(points, features, labels, row_ids=list("wxyz")))
+    loaded = store.datasets.load(dataset.id)
+    assert (loaded.points != points).nnz == 0
+    assert (loaded.labels, loaded.row_ids) == (labels, list("wxyz"))
+    assert (store.datasets.rows(dataset.id, slice(1, 3)) != points[1:3]).nnz == 0
+    shape = store.datasets.shape(dataset.id)
+    assert (shape.n_values, shape.class_counts) == (400, {"b": 2, "a\0": 1})
+
+
+def test_deleting_a_dataset_of_many_chunks_leaves_no_row(store, database_url, monkeypatch):
+    monkeypatch.setattr(arrays, "CHUNK_BYTES", 8)
+    store.datasets.delete(store.datasets.add(Contents(np.ones((200, 1)), ["x"])).id)
+    assert stored_rows(store) == 0
+
+
+def test_what_a_killed_upload_left_is_never_seen_and_is_purged(store, database_url, monkeypatch):
+    batches = arrays.chunk_batches
+
+    def die_after_one_batch(*arguments):
+        yield next(batches(*arguments))
+        raise SystemExit
+
+    with monkeypatch.context() as killed:
+        killed.setattr(arrays, "chunk_batches", die_after_one_batch)
+        killed.setattr(store.datasets, "_purge", lambda _: None)
+        with pytest.raises(SystemExit):
+            store.datasets.add(Contents(np.ones((200, 1)), ["x"]))
+    assert store.datasets.page(10).items == []
+
+    store.datasets.purge_abandoned()  # Too soon: the upload might only be slow.
+    with store.database.read() as connection:
+        assert connection.scalar(select(func.count()).select_from(chunks)) == 1
+    monkeypatch.setattr(datasets, "ABANDONED_SECONDS", -1)
+    store.datasets.purge_abandoned()
+    assert stored_rows(store) == 0
