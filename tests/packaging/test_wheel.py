@@ -1,0 +1,27 @@
+import os
+import subprocess
+import sys
+
+from tests.support.api import POINTS
+
+
+def test_an_installed_wheel_serves_from_a_folder_with_its_own_app_and_core(
+    deployment, tmp_path, pytestconfig
+):
+    dist, site = tmp_path / "dist", tmp_path / "site"
+    build = [sys.executable, "-m", "hatchling", "build", "--target=wheel", f"--directory={dist}"]
+    subprocess.run(build, cwd=pytestconfig.rootpath, check=True)
+    install = [sys.executable, "-m", "pip", "install", "--no-deps", "--no-index", "--target"]
+    subprocess.run([*install, site, *dist.glob("*.whl")], check=True)
+
+    (tmp_path / "core").mkdir()
+    for theirs in ("app.py", "worker.py", "migrations.py", "core/__init__.py"):
+        (tmp_path / theirs).write_text("raise SystemExit('A file of the user was imported.')")
+    deployment.env["PYTHONPATH"] = str(site)
+    deployment.env["PATH"] = f"{site / 'bin'}{os.pathsep}{deployment.env['PATH']}"
+    deployment.env["NUMBA_CACHE_DIR"] = ""
+
+    api = deployment.serve()
+    assert len(api.classify(api.fit(), POINTS[:2])["posteriors"]) == 2
+    assert api.get("/docs/assets/swagger-ui-bundle.js").status_code == 200
+    assert list(site.glob("core/**/*.nbi")), "The kernels that ran were not the wheel's."
