@@ -1,4 +1,4 @@
-"""Bayesian classification of new points with a stored model (eqs. 11 to 19)."""
+"""Bayesian classification of new points with a stored model (eqs. 11 to 17)."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from core.arrays import Floats, Ints, Mask, Points, dense, is_sparse
-from core.density.mixture import Component, Mixture, distance_weights
+from core.density.mixture import Component, Mixture, class_pooling, distance_weights
 from core.model import Cluster, Model
 from core.parallel import map_blocks
 from core.scaling import to_scaled
@@ -39,11 +39,6 @@ def soft_memberships(posteriors: Floats, threshold: float) -> list[list[int]]:
     return [[k for k, kept in enumerate(row) if kept] for row in (posteriors >= threshold).tolist()]
 
 
-def class_pooling(cluster_labels: list[str | None], classes: list[str]) -> Floats:
-    """(clusters, classes): 1 where a cluster belongs to a class."""
-    return np.array([[label == name for name in classes] for label in cluster_labels], dtype=float)
-
-
 class Predictor:
     """A model made ready to answer. It is safe to share between threads."""
 
@@ -64,7 +59,7 @@ class Predictor:
         return 8 * self._mixture.nbytes + 100_000
 
     def classify(self, points: Points, odds_threshold: float | None = None) -> Classification:
-        """With `odds_threshold` θ, a point is of the positive class when its odds exceed θ."""
+        """With `odds_threshold` θ, a point is of the positive class when its odds reach θ."""
         n_rows = points.shape[0]
         posteriors = np.empty((n_rows, len(self.classes)))
         log_density, outlier = np.empty(n_rows), np.empty(n_rows, dtype=np.bool_)
@@ -102,13 +97,13 @@ class Predictor:
         return to_scaled(dense(block) if filled else block, self.model.scaling)
 
     def _decide(self, posteriors: Floats, odds_threshold: float) -> Ints:
-        """Eq. 16."""
+        """Eq. 17."""
         classes, validation = self.model.classes, self.model.metrics.cross_validation
         if classes is None or len(classes) != 2:
             raise ValueError("An odds threshold needs a classifier of two classes.")
         name = validation.roc.positive_class if validation and validation.roc else classes[1]
         positive = classes.index(name)
-        above = posteriors[:, positive] > odds_threshold * posteriors[:, 1 - positive]
+        above = posteriors[:, positive] >= odds_threshold * posteriors[:, 1 - positive]
         return np.where(above, positive, 1 - positive)
 
     def _explain_point(self, point: Floats, cluster: Cluster) -> PointExplanation:

@@ -4,7 +4,16 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from core.arrays import Floats, Points, column_moments, dense, is_sparse, spaced_rows
+from core.arrays import (
+    Floats,
+    Ints,
+    Points,
+    column_moments,
+    dense,
+    is_sparse,
+    means_by_label,
+    spaced_rows,
+)
 from core.model import Scaling
 from core.parallel import map_blocks
 
@@ -13,6 +22,8 @@ ScaleChoice: TypeAlias = Literal["auto", "none", "standard", "minmax"]
 SAMPLE_ROWS = 2000
 MIXED_UNITS = 20
 """Columns whose ranges differ by more than this factor are taken to be in different units."""
+LEAST_WITHIN_SHARE = 1e-3
+"""Of a column's variance, that is taken to lie within the classes."""
 SAFE_MAGNITUDE = 1e30
 """Within this factor of 1, squares and their inverses stay far inside float64's range."""
 FARTHEST = 1e60
@@ -42,6 +53,16 @@ def choose_scaling(points: Points, choice: ScaleChoice) -> Scaling:
         offset=np.zeros(width) if sparse else offset,
         divisor=np.where(divisor > 0, divisor, 1),
     )
+
+
+def within_classes(scaling: Scaling, points: Floats, truth: Ints) -> Scaling:
+    """The same, but dividing by the deviation within the classes: what tells them apart grows."""
+    rows = np.flatnonzero(truth >= 0)
+    rows = rows[spaced_rows(len(rows), 10 * SAMPLE_ROWS)]
+    sample, labels = to_scaled(points[rows], scaling), truth[rows]
+    residuals = sample - means_by_label(sample, labels, labels.max() + 1)[labels]
+    deviation = np.sqrt(residuals.var(axis=0) + LEAST_WITHIN_SHARE)
+    return scaling.model_copy(update={"divisor": scaling.divisor * deviation})
 
 
 def to_scaled(points: Points, scaling: Scaling) -> Points:

@@ -42,3 +42,12 @@ def k_means(points: Floats, count: int, rng: Generator, steps: int = 3) -> Ints:
         centers = means_by_label(points, labels, count)[np.bincount(labels, minlength=count) > 0]
         labels = squared_distances(points, centers).argmin(axis=1)
     return np.asarray(labels)
+
+
+def best_k_means(points: Floats, count: int, rng: Generator) -> Ints:
+    """The most compact of a few runs."""
+
+    def explained(labels: Ints) -> float:
+        return float((means_by_label(points, labels, count)[labels] ** 2).sum())
+
+    return max((k_means(points, count, rng, steps=5) for _ in range(3)), key=explained)

@@ -6,7 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from core.algorithms.classifier import ClassifierParams, Labelled
 from core.arrays import OUTLIER, Ints, Mask, Points, is_sparse, means_by_label, ranked_by_size
+from core.density.mixture import class_pooling
 from core.density.partition import Densities, fit_densities
 from core.description.clusters import Setting, describe_cluster
 from core.description.metrics import measure
@@ -18,7 +20,7 @@ from core.partition import Partition, Shape
 from core.progress import Progress, portion, unobserved
 from core.recipe import Recipe
 from core.registry import ALGORITHMS
-from core.scaling import choose_scaling, to_scaled
+from core.scaling import choose_scaling, to_scaled, within_classes
 from core.synthetic import manifolds
 
 LOW_AGREEMENT = 0.95
@@ -82,20 +84,28 @@ def train(data: Data, recipe: Recipe, progress: Progress = unobserved) -> Fit:
     rng = np.random.default_rng(recipe.seed)
 
     progress(0, "scaling")
+    supervised = isinstance(recipe.params, ClassifierParams)
     scale = recipe.params.preferred_scale(shape) if recipe.scale == "auto" else recipe.scale
     scaling = choose_scaling(data.points, scale)
+    if supervised and scale == "auto" and scaling.method == "standard":
+        scaling = within_classes(scaling, data.points, truth)
     points = to_scaled(data.points, scaling)
     unit = float(scaling.divisor[0]) if scaling.method == "none" else 1.0
 
     params, searching = recipe.params.in_units_of(unit), portion(progress, 0.02, 0.8)
-    partition = ALGORITHMS[recipe.algorithm].fit(points, params, rng, searching)
-    outcome = _settle(points, partition, recipe.density, portion(progress, 0.8, 0.95))
+    rows = Labelled(points, truth, classes, recipe.density) if supervised else points
+    partition = ALGORITHMS[recipe.algorithm].fit(rows, params, rng, searching)
+    settling = portion(progress, 0.8, 0.95)
+    outcome = _settle(points, partition, recipe.density, classes if supervised else None, settling)
 
     progress(0.95, "describing the clusters")
     setting = Setting(points, outcome.labels, scaling, list(data.features))
     clusters = _describe(setting, partition, outcome)
     metrics = measure(points, clusters, outcome.labels, outcome.predicted, classes, truth)
+    metrics.cross_validation = partition.cross_validation
     warnings = list(partition.warnings)
+    if (asked := getattr(params, "n_clusters", None)) and len(clusters) < asked:
+        warnings.append(f"The rows support only {len(clusters)} of the {asked} clusters asked for.")
     if metrics.agreement < LOW_AGREEMENT:
         warnings.append(
             f"/classify gives only {metrics.agreement:.1%} of the clustered rows their own label: "
@@ -110,6 +120,7 @@ def train(data: Data, recipe: Recipe, progress: Progress = unobserved) -> Fit:
         scaling=scaling,
         density=recipe.density,
         n_outliers=int(np.count_nonzero(outcome.labels == OUTLIER)),
+        classes=classes if supervised else None,
         metrics=metrics,
         candidates=partition.candidates,
         warnings=warnings,
@@ -129,12 +140,19 @@ def warm_up() -> None:
 
 
 def _settle(
-    points: Points, partition: Partition, params: DensityParams, progress: Progress
+    points: Points,
+    partition: Partition,
+    params: DensityParams,
+    classes: list[str] | None,
+    progress: Progress,
 ) -> _Outcome:
     order, labels = ranked_by_size(partition.labels, len(partition.groups))
     groups = [partition.groups[position] for position in order]
     densities = fit_densities(points, labels, groups, params, portion(progress, 0, 0.3))
-    predicted, flagged = densities.mixture().assign(points, progress=portion(progress, 0.3, 1))
+    pooling = (
+        class_pooling([group.details["label"] for group in groups], classes) if classes else None
+    )
+    predicted, flagged = densities.mixture().assign(points, pooling, portion(progress, 0.3, 1))
     while partition.defers_to_density:
         final = np.where(flagged & (labels == OUTLIER), OUTLIER, predicted)
         kept, final = ranked_by_size(final, len(order))

@@ -32,6 +32,11 @@ def distance_weights(residual_scale: Floats) -> Floats:
     return np.where(tight, np.where(tight, residual_scale, 1) ** -2.0, 0)
 
 
+def class_pooling(cluster_labels: list[str | None], classes: list[str]) -> Floats:
+    """(clusters, classes): 1 where a cluster belongs to a class."""
+    return np.array([[label == name for name in classes] for label in cluster_labels], dtype=float)
+
+
 def shell_term(codimension: Floats, calibrated: bool) -> tuple[Floats, Floats]:
     """`constant` and `slope`, so that the factor off a manifold is h(u) · exp(constant − slope·u).
 

@@ -28,16 +28,19 @@ def measure(
     classes: list[str],
     truth: Ints,
 ) -> Metrics:
-    """`labels` and `predicted` are cluster ids; `truth` holds positions in `classes`, or -1."""
-    clustered = labels != OUTLIER
+    """`truth` holds positions in `classes`, or -1; so does a classifier's `predicted`."""
+    clustered, supervised = labels != OUTLIER, clusters[0].label is not None
+    own = np.array([classes.index(c.label) if c.label is not None else c.id for c in clusters])
     rows = spaced_rows(len(labels), SAMPLE_ROWS)
     subspaces = [cluster.subspace for cluster in clusters]
     metrics = Metrics(
         sparsity_coefficient=sparsity_coefficient(points[rows], labels[rows], subspaces),
-        agreement=float(np.mean(labels[clustered] == predicted[clustered])),
+        agreement=float(np.mean(own[labels[clustered]] == predicted[clustered])),
     )
     if not 0 < len(classes) <= MOST_CLASSES:
         return metrics
+    if supervised:
+        return metrics.model_copy(update=compare(truth, classes, predicted, classes, matched=False))
     names = [str(cluster.id) for cluster in clusters]
     return metrics.model_copy(update=compare(truth, classes, labels, names))
 
@@ -58,16 +61,19 @@ def contingency(first: Ints, second: Ints, n_first: int, n_second: int) -> Ints:
     return cells.reshape(n_first, n_second)
 
 
-def compare(truth: Ints, classes: list[str], found: Ints, names: list[str]) -> Comparison:
+def compare(
+    truth: Ints, classes: list[str], found: Ints, names: list[str], matched: bool = True
+) -> Comparison:
     """Over the rows whose `truth` is known. Outliers count as wrong, and as one group in ARI."""
     known = truth >= 0
     columns = found[known] % (len(names) + 1)  # outliers go last
     table = contingency(truth[known], columns, len(classes), len(names) + 1)
     clustered = table[:, :-1]
     shown, headings = (table, [*names, "outlier"]) if table[:, -1].any() else (clustered, names)
+    right = clustered[linear_sum_assignment(-clustered)] if matched else clustered.diagonal()
     return Comparison(
         purity=float(clustered.max(axis=0).sum() / max(clustered.sum(), 1)),
-        accuracy=float(clustered[linear_sum_assignment(-clustered)].sum() / table.sum()),
+        accuracy=float(right.sum() / table.sum()),
         ari=adjusted_rand_index(table),
         confusion=Confusion(truth=classes, found=headings, counts=shown.tolist()),
     )

@@ -22,15 +22,29 @@ from core.refinement.shapes import (
     quadratic_terms,
 )
 
-LABEL_PRICE = 1.05
+LABEL_PRICE = 1.2
 """Naming a row's cluster costs this times its information, so a neutral cut is a loss."""
+CUT_PRICE = 2.0
+"""Nats for a row whose neighbours are all in other clusters."""
+HOPELESS_LOSS = 0.25
+"""Nats a row: after a merge this bad, no later one makes up for it."""
 SETTLED_SHARE = 0.003
 """Reassignment stops when fewer of the rows move."""
-NEIGHBOURS = 2
+MERGE_PARTNERS = 2
 """A cluster may merge with those that come second for most of its rows."""
 PATIENCE = 3
 """Merges that lose are tried this many times over: a manifold in three pieces needs two."""
 STEPS_AFTER_MOVE = 2
+
+
+class Move(NamedTuple):
+    """One cluster fewer."""
+
+    gain: float
+    leaver: int
+    heir: int
+    """Who takes its rows: most of them, if it `scatters` them to their runners-up."""
+    scatters: bool
 
 
 class State(NamedTuple):
@@ -44,7 +58,12 @@ class State(NamedTuple):
     runner_up: Ints
     margin: Floats
     """By how much each row prefers its cluster to the runner-up."""
-    score: float
+    above_background: Floats
+    """And to the background, priors aside."""
+    log_likelihood: float
+    """Of the rows and their labels, less the price of the shapes."""
+    cuts: Floats
+    """(k, k): the rows of one cluster whose nearest neighbours are in another."""
 
     @property
     def n_clusters(self) -> int:
@@ -71,6 +90,13 @@ class Search:
     """Smaller clusters are dissolved, unless that leaves fewer than `n_clusters`."""
     n_clusters: int | None = None
     progress: Progress = unobserved
+    neighbours: Ints | None = None
+    """(n, m): each row's nearest. A partition then pays for cutting through dense regions."""
+    cut_price: float = CUT_PRICE
+
+    def score(self, state: State) -> float:
+        """The one scale on which partitions are compared, in nats. Higher is better."""
+        return state.log_likelihood - self.cut_price * float(state.cuts.sum())
 
     def reassign(self, labels: Ints, steps: int, weights: Floats | None = None) -> State:
         """Fit shapes to the labels and labels to the shapes, up to `steps` times."""
@@ -89,9 +115,9 @@ class Search:
         best, setbacks = state, 0
         while state.n_clusters > (self.n_clusters or 0) and setbacks < PATIENCE:
             state = self.reassign(self._reduced(state), STEPS_AFTER_MOVE, state.weights)
-            if self.n_clusters or state.score > best.score:
+            if self.n_clusters or self.score(state) > self.score(best):
                 best, setbacks = state, 0
-            elif state.score < best.score - len(self.sample) * 0.25:
+            elif self.score(state) < self.score(best) - HOPELESS_LOSS * len(self.sample):
                 break
             else:
                 setbacks += 1
@@ -110,7 +136,16 @@ class Search:
         score = best.sum() + (LABEL_PRICE - 1) * log_prior[labels].sum()
         labels[labels == count] = runner_up[runner_up == count] = OUTLIER
         score -= shapes.choice.penalty.sum()
-        return State(labels, weights, shapes, log_prior, runner_up, best - next_best, float(score))
+        cuts = self._cuts(labels, count)
+        margins = best - next_best, best - log_prior[labels] - scores[-1] + log_prior[-1]
+        return State(labels, weights, shapes, log_prior, runner_up, *margins, float(score), cuts)
+
+    def _cuts(self, labels: Ints, count: int) -> Floats:
+        if self.neighbours is None:
+            return np.zeros((count, count))
+        pairs = (labels[:, None] + 1) * (count + 1) + labels[self.neighbours] + 1
+        links = np.bincount(pairs.ravel(), minlength=(count + 1) ** 2).reshape(count + 1, -1)
+        return np.asarray(links[1:, 1:] * (1 - np.eye(count)) / self.neighbours.shape[1])
 
     def _without_small(self, labels: Ints) -> Ints:
         sizes = np.bincount(labels + 1)[1:]
@@ -125,59 +160,66 @@ class Search:
     def _reduced(self, state: State) -> Ints:
         """Labels after all the moves that gain and do not meet, or else after the best one."""
         count, labels = state.n_clusters, state.labels.copy()
-        sizes = np.bincount(labels + 1, minlength=count + 1)[1:]
-        seconds = np.zeros((count + 1, count + 1))  # the background is at -1 in both
+        sizes = np.bincount(labels % (count + 1), minlength=count + 1)  # the background's is last
+        seconds = np.zeros((count + 1, count + 1))
         np.add.at(seconds, (labels, state.runner_up), 1)
-        first, second, merge_gain = self._merges(state, seconds[:-1, :-1], sizes)
+        moves = self._merges(state, seconds[:-1, :-1], sizes[:-1])
+        moves += self._drops(state, seconds, sizes)
 
-        # A dropped cluster's rows go to their runners-up, whose priors then grow.
-        drop_gain = (
-            state.shapes.choice.penalty - np.bincount(labels + 1, state.margin, count + 1)[1:]
-        )
-        before = np.append(sizes, len(labels) - sizes.sum()) + 1
-        drop_gain += (xlogy(before + seconds, 1 + seconds / before) - seconds).sum(axis=1)[:-1]
-
-        gains = np.concatenate([merge_gain, drop_gain])
-        touched, budget = np.zeros(count + 1, dtype=np.bool_), count - (self.n_clusters or 0)
-        for move in np.argsort(-gains, kind="stable"):
-            if budget == 0 or (gains[move] <= 0 and touched.any()):
+        leaving, inheriting = set[int](), set[int]()
+        for move in sorted(moves, reverse=True):
+            if len(leaving) == count - (self.n_clusters or 0) or (move.gain <= 0 and leaving):
                 break
-            if move < len(first):
-                leaving, heir, targets = (
-                    second[move],
-                    first[move],
-                    np.full_like(labels, first[move]),
-                )
-            else:
-                leaving, targets = move - len(first), state.runner_up
-                heir = seconds[leaving].argmax()
-            if not touched[leaving] and not (touched[heir] and heir < count):
-                touched[[leaving, heir]] = True
-                labels = np.where(labels == leaving, targets, labels)
-                labels[labels == leaving] = OUTLIER
-                budget -= 1
-        emptied = touched[:-1] & (np.bincount(labels + 1, minlength=count + 1)[1:] < sizes / 2)
-        labels[np.append(emptied, False)[labels]] = OUTLIER
+            if not {move.leaver, move.heir} & (leaving | inheriting):
+                leaving.add(move.leaver)
+                inheriting |= {move.heir} - {OUTLIER}
+                rows = labels == move.leaver
+                labels[rows] = state.runner_up[rows] if move.scatters else move.heir
+        labels[np.isin(labels, list(leaving))] = OUTLIER
         return labels
 
-    def _merges(self, state: State, seconds: Floats, sizes: Ints) -> tuple[Ints, Ints, Floats]:
-        """Pairs of neighbouring clusters, and what merging each would gain."""
+    def _drops(self, state: State, seconds: Floats, sizes: Ints) -> list[Move]:
+        """A dropped cluster's rows go to their runners-up, or all to the background."""
+        count, saved = state.n_clusters, state.shapes.choice.penalty
+
+        def totals(values: Floats) -> Floats:
+            return np.bincount(state.labels + 1, values, count + 1)[1:]
+
+        priors_grow = (xlogy(sizes + 1 + seconds, 1 + seconds / (sizes + 1)) - seconds).sum(axis=1)
+        scattered = saved - totals(state.margin) + priors_grow[:-1]
+        heirs = (seconds.argmax(axis=1) + 1) % (count + 1) - 1
+        naming = _naming_saved(sizes[:-1], sizes[-1])
+        dissolved = saved - totals(state.above_background) + naming
+        return [Move(scattered[k], k, heirs[k], True) for k in range(count)] + [
+            Move(dissolved[k], k, OUTLIER, False) for k in range(count)
+        ]
+
+    def _merges(self, state: State, seconds: Floats, sizes: Ints) -> list[Move]:
+        """Of neighbouring clusters only."""
         moments = self.sample.moments(state.labels, state.weights, state.n_clusters)
         centers = moments.mean
         apart = ((centers[:, None] - centers) ** 2).sum(axis=2) + np.diag(
             np.full(len(sizes), np.inf)
         )
         linked = np.zeros(apart.shape, dtype=np.bool_)
-        for nearness, count in ((seconds, NEIGHBOURS), (-apart, 1)):
+        for nearness, count in ((seconds, MERGE_PARTNERS), (-apart, 1)):
             np.put_along_axis(linked, np.argsort(-nearness, axis=1)[:, :count], True, axis=1)
         first, second = np.nonzero(np.triu(linked | linked.T, 1) & np.outer(sizes > 0, sizes > 0))
 
         pooled = moments.pooled(first, second, self.sample.frame)
         own = description_cost(self.sample, moments, self.family)
-        own -= LABEL_PRICE * xlogy(sizes, sizes)
-        joint = description_cost(self.sample, pooled, self.family)
-        joint -= LABEL_PRICE * xlogy(pooled.size, pooled.size)
-        return first, second, own[first] + own[second] - joint
+        gains = own[first] + own[second] - description_cost(self.sample, pooled, self.family)
+        gains += _naming_saved(sizes[first], sizes[second])
+        gains += self.cut_price * (state.cuts + state.cuts.T)[first, second]
+        return [Move(gain, a, b, False) for gain, a, b in zip(gains, first, second, strict=True)]
+
+
+def _naming_saved(first: Ints, second: Ints) -> Floats:
+    """What it saves not to have to tell apart two groups of these sizes."""
+    both = first + second
+    return np.asarray(
+        LABEL_PRICE * (xlogy(both, both) - xlogy(first, first) - xlogy(second, second))
+    )
 
 
 @kernel

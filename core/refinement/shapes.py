@@ -21,6 +21,11 @@ FULL_RANK_UP_TO = 64
 REDUCED_RANK = 48
 """In wider data, manifolds are sought within this many principal axes."""
 ROWS_PER_AXIS = 4
+PARAMETER_PRICE = 1.25
+"""Nats. A parameter flatters the rows it was fitted to by about one (Akaike); the Bayesian
+criterion's price would deny real data the ten or twenty dimensions that its clusters have."""
+FEW_ROWS = 8
+"""In a cluster this small, the price is double."""
 WILD_SHARE = 1e-3
 """Of a column's values, at each end, that do not widen the background."""
 
@@ -42,6 +47,8 @@ class Sample:
     """(d,), added to every cluster's variances."""
     background_mean: Floats
     background_variance: Floats
+    fee: float
+    """For each cluster, in nats: the more rows, the likelier that some few look alike by chance."""
 
     @classmethod
     def of(cls, points: Floats) -> Self:
@@ -54,7 +61,8 @@ class Sample:
         columns = np.sort(points.T, axis=1)
         low, high = columns[:, wild], columns[:, -1 - wild]
         spread = np.maximum((high - low) ** 2 / 12, points.clip(low, high).var(axis=0))
-        empty = cls(points, points, frame, points, floor, (low + high) / 2, spread + floor)
+        fee = 2 * np.log(max(n_rows, 8))
+        empty = cls(points, points, frame, points, floor, (low + high) / 2, spread + floor, fee)
         return empty.with_points(points)
 
     def with_points(self, points: Floats) -> Self:
@@ -135,10 +143,12 @@ def fit_shapes(sample: Sample, moments: Moments, family: Family) -> Shapes:
     along_axes = _axis_variances(sample, moments)
     precision[:-1] = 1 / np.where(choice.axis_parallel[:, None], along_axes, choice.noise[:, None])
     precision[-1] = 1 / sample.background_variance
+    # A row stands for any point within the floors of it, which adds to its expected distance.
+    blur = precision @ sample.floor - np.bincount(owners, directions**2 @ sample.floor, count + 1)
     return Shapes(
         choice,
         coefficients=np.hstack([precision, -2 * precision * mean]),
-        constant=FREEDOM + (precision * mean**2).sum(axis=1),
+        constant=FREEDOM + blur + (precision * mean**2).sum(axis=1),
         directions=directions,
         shift=np.einsum("ij,ij->i", directions, mean[owners]),
         owners=np.ascontiguousarray(owners),
@@ -163,16 +173,16 @@ def _axis_variances(sample: Sample, moments: Moments) -> Floats:
 
 
 def _choose(sample: Sample, moments: Moments, variances: Floats | None, family: Family) -> Choice:
-    """By the Bayesian information criterion, given falling `variances` along principal axes."""
+    """`variances` are along the principal axes, falling; None allows only the features' own."""
     count, width = moments.mean.shape
     size = moments.size
-    price = np.log(np.maximum(size, 8)) / 2  # of one parameter
+    price = PARAMETER_PRICE * (1 + FEW_ROWS / np.maximum(size, 1))
     along_axes = Choice(
         np.ones(count, dtype=np.bool_),
         np.zeros(count, dtype=np.int64),
         np.ones(count),
         np.log(_axis_variances(sample, moments)).sum(axis=1) / 2,
-        price * (2 * width + 1),
+        sample.fee + price * 2 * width,
     )
     if variances is None:
         return along_axes
@@ -187,7 +197,7 @@ def _choose(sample: Sample, moments: Moments, variances: Floats | None, family: 
     noise = (np.cumsum(variances[:, ::-1], axis=1)[:, ::-1] + outside) / (width - ranks)
     logs = np.log(variances)
     log_volume = (np.cumsum(logs, axis=1) - logs + (width - ranks) * np.log(noise)) / 2
-    penalty = price[:, None] * (width + 2 + ranks * width - ranks * (ranks - 1) / 2)
+    penalty = sample.fee + price[:, None] * (width + 1 + ranks * width - ranks * (ranks - 1) / 2)
     cost = size[:, None] * log_volume + (family != "unpenalised") * penalty
     cost[ROWS_PER_AXIS * ranks > size[:, None]] = np.inf
     best = np.arange(count), cost.argmin(axis=1)

@@ -1,33 +1,76 @@
-from core.algorithms.auto.contest import *
-from core.partition import *
-from core.refinement.shapes import Sample
+"""`auto`: several kinds of rough partition are refined by one likelihood, and the best one wins."""
+
+import numpy as np
+from numpy.random import Generator
+
+from core.algorithms.auto.contest import Result, hold_contest
+from core.algorithms.auto.scrutiny import is_only_marginal, stability
+from core.algorithms.auto.topics import topic_view
+from core.arrays import OUTLIER, Floats, Points, is_sparse
 from core.model import Candidate
+from core.partition import CountedParams, Group, Partition
+from core.progress import Progress, portion
+from core.refinement.shapes import Family
+
+UNSTABLE = 0.6
+"""Below this mean overlap, a cluster is as much an accident of the rows as a fact about them."""
 
 
 class AutoParams(CountedParams):
     pass
 
 
-def count_clusters(*a):
-    return 2
-
-
-def fit(points, params, rng, progress):
-    sample = Sample.of(points[sample_rows(len(points), 4000, rng)])
-    search = Search(sample, "any", min(10, max(len(sample) // 4, 1)), params.n_clusters)
-    states = refine_starts(search, rng)
-    best = max(states.values(), key=lambda s: rank(search, s))
-    best = states["divided"] = divide(search, best, rng)
-    labels = best.assign(points)
-    if labels.max() < 0:
-        return Partition(labels * 0, [Group()], params)
+def fit(points: Points, params: AutoParams, rng: Generator, progress: Progress) -> Partition:
+    view, n_clusters = points, params.n_clusters
+    if not isinstance(points, np.ndarray):
+        view, n_clusters = topic_view(points, n_clusters, rng)
+    result = hold_contest(view, "any", n_clusters, rng, portion(progress, 0, 0.8))
+    search, state, entries, winner = result
+    if _is_one_cluster(result, rng):
+        labels, winner = np.zeros(len(view), dtype=np.int64), entries[0]
+        groups = [Group(axis_parallel=is_sparse(points), details={"stability": 1.0})]
+        warnings = (
+            [] if params.n_clusters else ["No structure was found: the rows are one cluster."]
+        )
+    else:
+        progress(0.8, "resampling")
+        overlaps = stability(search, state, rng)
+        labels = state.assign(view, portion(progress, 0.9, 1))
+        groups = [
+            Group(is_sparse(points) or along, details={"stability": overlap})
+            for along, overlap in zip(state.shapes.choice.axis_parallel, overlaps, strict=True)
+        ]
+        warnings = _doubts(overlaps)
     return Partition(
         labels,
-        [Group(axis_parallel=bool(a)) for a in best.shapes.choice.axis_parallel],
+        groups,
         params,
         defers_to_density=True,
-        candidates=[
-            Candidate(name=n, n_clusters=s.n_clusters, score=s.score / len(sample), won=s is best)
-            for n, s in states.items()
-        ],
+        candidates=[Candidate(**entry._asdict(), won=entry is winner) for entry in entries],
+        warnings=warnings,
     )
+
+
+def count_clusters(points: Points, family: Family, rng: Generator, progress: Progress) -> int:
+    """The number of clusters of this family, for an algorithm that was not told it."""
+    if not isinstance(points, np.ndarray):
+        return topic_view(points, None, rng)[1]
+    result = hold_contest(points, family, None, rng, progress)
+    return 1 if _is_one_cluster(result, rng) else result.state.n_clusters
+
+
+def _is_one_cluster(result: Result, rng: Generator) -> bool:
+    """One cluster among many outliers is structure; one that holds nearly every row is none."""
+    search, state, _, winner = result
+    clustered = np.mean(state.labels != OUTLIER)
+    if not clustered or search.n_clusters:
+        return not clustered or search.n_clusters == 1
+    if winner.score < 0 or (state.n_clusters == 1 and clustered == 1):
+        return True
+    return is_only_marginal(search, state, rng)
+
+
+def _doubts(overlaps: Floats) -> list[str]:
+    if count := np.count_nonzero(overlaps < UNSTABLE):
+        return [f"{count} of the clusters change much when the rows are resampled: see stability."]
+    return []

@@ -5,13 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 from numpy.random import Generator
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, eye_array
 
 from core.algorithms.lmclus.search import Division, route
 from core.arrays import Floats, Ints, sample_rows
 from core.geometry import squared_distances
+from core.neighbours import nearest_rows
 from core.refinement.moves import Search
-from core.seeding import k_means
+from core.seeding import best_k_means, k_means
 
 Start = Callable[[Search, int, Generator], Ints]
 """Takes about how many clusters to make."""
@@ -54,7 +55,7 @@ def neighbourhoods(search: Search, count: int, rng: Generator) -> Ints:
     points = search.sample.reduced
     nodes = points[sample_rows(len(points), GRAPH_ROWS, rng)]
     count = search.n_clusters or max(count // 2, 2)
-    labels = _best_k_means(_diffusion_map(nodes, count, rng), count, rng)
+    labels = best_k_means(_diffusion_map(nodes, count, rng), count, rng)
     if len(nodes) == len(points):
         return labels
     blocks = np.array_split(points, len(points) // 256 + 1)
@@ -68,17 +69,18 @@ STARTS: dict[str, Start] = {
     "weighted features": weighted_features,
     "neighbourhoods": neighbourhoods,
 }
+DIVIDING_STARTS = (compact_pieces, manifolds, oriented_clouds, weighted_features)
 
 
 def _diffusion_map(nodes: Floats, count: int, rng: Generator) -> Floats:
     """The graph's `count` smoothest functions, as unit rows (Ng, Jordan and Weiss, 2002)."""
-    n_nodes, links = len(nodes), min(GRAPH_NEIGHBOURS + 1, len(nodes))
-    nearest = np.argpartition(squared_distances(nodes, nodes), links - 1, axis=1)[:, :links]
+    n_nodes, nearest = len(nodes), nearest_rows(nodes, GRAPH_NEIGHBOURS)
+    links = nearest.shape[1]
     graph = csr_array(
         (np.ones(nearest.size), nearest.ravel(), np.arange(0, nearest.size + 1, links)),
         shape=(n_nodes, n_nodes),
     )
-    graph = graph + graph.T
+    graph = graph + graph.T + 2 * eye_array(n_nodes)
     damping = graph.sum(axis=1) ** -0.5
     walk = csr_array(graph * damping * damping[:, None])
     functions = rng.normal(size=(n_nodes, min(count + 8, n_nodes)))
@@ -88,14 +90,3 @@ def _diffusion_map(nodes: Floats, count: int, rng: Generator) -> Floats:
             functions = np.linalg.qr(functions)[0]
     smoothest = functions @ np.linalg.eigh(functions.T @ (walk @ functions))[1][:, -count:]
     return np.asarray(smoothest / (np.linalg.norm(smoothest, axis=1, keepdims=True) + 1e-12))
-
-
-def _best_k_means(points: Floats, count: int, rng: Generator) -> Ints:
-    def compactness(labels: Ints) -> float:
-        sums = np.zeros((count, points.shape[1]))
-        np.add.at(sums, labels, points)
-        return float(
-            ((sums**2).sum(axis=1) / np.maximum(np.bincount(labels, None, count), 1)).sum()
-        )
-
-    return max((k_means(points, count, rng, steps=5) for _ in range(3)), key=compactness)
