@@ -11,12 +11,12 @@ from app.report.wording import counted, number, shorten
 from core.arrays import Floats
 from core.model import KNOTS, Cluster, Histogram, Model, Range, Split, Trait
 
-WIDTH, FLOOR = 220, 84
+WIDTH, FLOOR = 220, 68
 """Of a chart, in pixels; the ticks go under the floor."""
 
 GAUGE = 140
 MOST_MARGINALS = 3
-MOST_SPLITS = 5
+MOST_SPLITS = 4
 MOST_VARIANCES = 24
 MOST_BINS = 60
 
@@ -50,7 +50,7 @@ def spectrum(cluster: Cluster) -> BarChart:
     marked = sorted({1, max(along, 1), count}) if count > 8 else range(1, count + 1)
     return BarChart(
         "Spectrum",
-        "Spread along each principal axis",
+        "Spread on each principal axis",
         bars_path(edges[: along + 1], tops, FLOOR),
         [Tick(x.at(rank - 0.5), str(rank)) for rank in marked],
         muted_bars=bars_path(edges[along:], tops[along:], FLOOR),
@@ -63,10 +63,10 @@ def densities(cluster: Cluster, features: list[str]) -> list[BarChart]:
     for rank, histogram in enumerate(cluster.density.marginals[:MOST_MARGINALS]):
         heaviest = np.argsort(-np.abs(cluster.basis[rank]), kind="stable")[:2]
         names = [shorten(features[j], 16) for j in heaviest if cluster.basis[rank, j]]
-        drawn.append(_fitted(histogram, f"Along axis {rank + 1}", "Most: " + ", ".join(names)))
+        drawn.append(_fitted(histogram, f"Along axis {rank + 1}", "Mostly " + ", ".join(names)))
     if histogram_off := cluster.density.distance:
-        title = "Distance from the " + ("manifold" if cluster.dimension else "center")
-        chart = _fitted(histogram_off, title, "On a log scale")
+        origin = "manifold" if cluster.dimension else "center"
+        chart = _fitted(histogram_off, "Distance", f"From the {origin}, on a log scale")
         chart.ticks = _distance_ticks(_knot_scale(histogram_off))
         drawn.append(chart)
     return drawn
@@ -139,5 +139,5 @@ def _fitted(histogram: Histogram, title: str, note: str) -> BarChart:
 def _distance_ticks(x: Scale) -> list[Tick]:
     """The axis holds the log of the squared distance; its labels give the distance itself."""
     logs = [x.low + share * (x.high - x.low) for share in (0.15, 0.5, 0.85)]
-    distances = [float(f"{np.exp(value / 2):.3g}") for value in logs]
+    distances = [float(f"{np.exp(value / 2):.2g}") for value in logs]
     return [Tick(x.at(2 * np.log(distance)), number(distance)) for distance in distances]

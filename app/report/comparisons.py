@@ -9,7 +9,7 @@ from app.report.canvas import Scale, Tick, dots_path, line_path
 from core.arrays import OUTLIER, Floats, Ints
 from core.model import Confusion, Model, Roc
 
-PLOT_WIDTH, PLOT_HEIGHT = 560, 400
+PLOT_WIDTH, PLOT_HEIGHT = 560, 370
 ROC_SIDE = 240
 
 MOST_DOTS = 4000
@@ -107,6 +107,8 @@ def confusion(matrix: Confusion) -> Grid:
         target[: len(row)] = row[: len(target)]
     rows = _largest(counts.sum(axis=1))
     columns = rows if matrix.truth == matrix.found else _largest(counts.sum(axis=0))
+    if matrix.truth != matrix.found and columns.size:  # Bring the matches onto the diagonal.
+        rows = rows[np.argsort(counts[np.ix_(rows, columns)].argmax(axis=1), kind="stable")]
     values = counts[np.ix_(rows, columns)]
     return Grid(
         [matrix.truth[i] for i in rows],

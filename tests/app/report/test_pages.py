@@ -1,0 +1,108 @@
+from datetime import UTC, datetime
+
+import numpy as np
+import pytest
+
+from app.report import JobEntry, ModelEntry, render_index, render_report
+from core.model import Confusion, Model, Projection, Split
+from core.recipe import Recipe
+from core.registry import ALGORITHMS
+from core.training import Data, train
+
+MARKUP = "</title><img src=x onerror=alert(1)><b>bold</b>"
+INJECTED = "script, img, b, [onerror], [onmouseover]"
+NOON = datetime(2026, 3, 1, 12, tzinfo=UTC)
+
+
+@pytest.fixture
+def show(page):
+    """Load HTML, and check that it fetches nothing and that no name became an element."""
+    requests = []
+    page.on("request", lambda request: requests.append(request.url))
+
+    def show(html):
+        page.set_content(html)
+        assert requests == []
+        assert page.locator(INJECTED).count() == 0
+        return page
+
+    return show
+
+
+@pytest.mark.parametrize("algorithm", ALGORITHMS)
+def test_every_algorithm_gets_a_report_in_which_names_stay_text(show, fitted, algorithm):
+    model = fitted(algorithm)
+    model.warnings.append(MARKUP)
+    page = show(render_report(model, MARKUP))
+    assert page.inner_text("h1") == MARKUP
+    assert MARKUP in page.inner_text(".warnings")
+    assert page.locator("#projection .dots").count() >= len(model.clusters)
+    assert page.locator("#confusion td").count() >= 4
+    for cluster in model.clusters:
+        card = page.locator(f"#cluster-{cluster.id}")
+        assert cluster.explanation.summary[:300] in card.inner_text()
+        assert card.locator(".curve").first.bounding_box()["height"] > 20
+    for width in (1200, 390):
+        page.set_viewport_size({"width": width, "height": 800})
+        assert page.evaluate("document.documentElement.scrollWidth") <= width
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "part"),
+    [
+        ("lmclus", ".cluster .rule"),
+        ("lmclus", ".relations li"),
+        ("lac", "#weights td[title]"),
+        ("sepc", ".ranges .span"),
+        ("classifier", "#roc .curve"),
+        ("auto", "#candidates .won"),
+        ("auto", "#clusters th:text('Stability')"),
+    ],
+)
+def test_each_algorithm_shows_its_own_evidence(show, fitted, algorithm, part):
+    assert show(render_report(fitted(algorithm), "Title")).locator(part).count() > 0
+
+
+def test_the_page_stays_small_however_large_the_model():
+    rng = np.random.default_rng(0)
+    data = Data(rng.normal(size=(40, 4000)), [f"gene {j}" for j in range(4000)])
+    recipe = Recipe("lac", ALGORITHMS["lac"].params(n_clusters=2, n_init=1, h=1))
+    model = train(data, recipe).model
+    assert len(render_report(model, "Wide")) < 100_000
+
+    model.clusters = [model.clusters[0].model_copy(update={"id": i}) for i in range(1000)]
+    labels = rng.integers(1000, size=100_000).tolist()
+    model.projection = Projection(points=rng.normal(size=(100_000, 2)), labels=labels)
+    names = [str(i) for i in range(300)]
+    model.metrics.confusion = Confusion(truth=names, found=names, counts=[[1] * 300] * 300)
+    assert len(render_report(model, "Many")) < 1_000_000
+
+
+def test_an_imported_model_with_odd_parts_still_renders(show, fitted):
+    model = fitted("classifier")
+    model.n_rows, model.projection = 0, Projection(points=[[1e308, 0], [-1e308, 0]], labels=[0, 1])
+    validation, cluster = model.metrics.cross_validation, model.clusters[0]
+    validation.confusion.counts, validation.roc.false_alarm = [[1, 2, 3]], []
+    cluster.spectrum, cluster.weights = np.array([]), np.zeros(6)
+    cluster.splits = [Split(dimension=0, threshold=0, goodness=0, trials=0, edges=[], counts=[3])]
+    cluster.density.marginals[0].log_density[3] = 1e100
+    page = show(render_report(Model.model_validate_json(model.model_dump_json()), "Odd"))
+    paths = page.eval_on_selector_all("path", "all => all.map(p => p.getAttribute('d')).join()")
+    assert "nan" not in paths
+    assert "inf" not in paths
+
+
+def test_the_index_links_to_reports_and_docs(show):
+    jobs = [
+        JobEntry("j1", "succeeded", "auto", NOON, model_id="m1"),
+        JobEntry("j2", "failed", "lac", NOON, error=MARKUP),
+        JobEntry("j3", "running", "sepc", NOON, progress=0.4, phase="searching"),
+    ]
+    page = show(render_index(jobs, [ModelEntry("m1", "auto", 3, 1500, 5, NOON, [MARKUP])]))
+    assert page.locator("a[href='models/m1/report']").count() == 2
+    assert page.locator("a[href='docs']").count() == 1
+    assert all(text in page.inner_text("#jobs") for text in (MARKUP, "searching", "12:00 UTC"))
+
+
+def test_an_empty_index_says_how_to_start():
+    assert "POST /datasets" in render_index([], [])
