@@ -1,6 +1,7 @@
 """Connections and transactions: all that differs between SQLite and PostgreSQL."""
 
 import logging
+import shutil
 import sqlite3
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,12 +15,15 @@ from app.store.errors import DiskFullError, UnavailableError
 
 logger = logging.getLogger(__name__)
 
+_SQLITE_LOG_BYTES = 2**26
+"""The write-ahead log is cut back to this, and stays within it while an upload is stored."""
+_PAGES_FREED_AT_ONCE = 512
 _SQLITE_PRAGMAS = (
     "page_size = 32768",  # Arrays read twice as fast as from the default 4 kB pages.
     "synchronous = NORMAL",  # With WAL: no fsync at commit, and still never corrupt.
     "foreign_keys = ON",
     "secure_delete = OFF",  # Overwriting deleted chunks would need space on a full disk.
-    "journal_size_limit = 67108864",
+    f"journal_size_limit = {_SQLITE_LOG_BYTES}",
 )
 _POSTGRESQL_DISK_FULL = "53100"
 _POSTGRESQL_DEFAULTS = {
@@ -70,6 +74,27 @@ class Database:
                 # Waits its turn now; SQLite cannot wait once a transaction has begun to read.
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
             yield connection
+
+    def require_room(self, n_bytes: int) -> None:
+        """Refuse what would fill SQLite's disk: once it is full, even deleting can fail."""
+        needed = n_bytes + min(n_bytes, _SQLITE_LOG_BYTES)
+        if self.file and shutil.disk_usage(self.file.parent).free < needed:
+            raise DiskFullError
+
+    def shrink(self) -> None:
+        """Give the space of deleted rows back to the disk, which PostgreSQL sees to itself."""
+        if not self.file:
+            return
+        with self.read() as connection:
+            free = connection.exec_driver_sql("PRAGMA freelist_count").scalar_one()
+        for remaining in range(free, 0, -_PAGES_FREED_AT_ONCE):
+            with self.write() as connection:
+                # One page a statement: Python's driver does not run this pragma to its end.
+                for _ in range(min(remaining, _PAGES_FREED_AT_ONCE)):
+                    connection.exec_driver_sql("PRAGMA incremental_vacuum(1)").close()
+        if free:
+            with self.read() as connection:
+                connection.exec_driver_sql("PRAGMA wal_checkpoint(PASSIVE)").close()
 
     def is_up(self) -> bool:
         try:

@@ -82,6 +82,7 @@ class Datasets:
         dataset_id, points = new_id("ds"), contents.points
         class_counts = None if contents.labels is None else Counter(contents.labels)
         named = _arrays_of(contents, list(class_counts or ()))
+        self._database.require_room(sum(each.nbytes for each in named.values() if each is not None))
         row = datasets.insert().values(
             id=dataset_id,
             hidden_at=Now(),
@@ -136,6 +137,13 @@ class Datasets:
         with self._reading(dataset_id) as (row, reader):
             return _points(reader, row.n_features, range(row.n_rows)[rows])
 
+    def origins(self, dataset_id: str) -> tuple[list[str] | None, Ints | None]:
+        """`row_ids` and `source_rows`, without the points."""
+        with self._reading(dataset_id) as (_, reader):
+            packed = reader.optional("row_ids")
+            row_ids = None if packed is None else arrays.unpack_texts(packed)
+            return row_ids, reader.optional("source_rows")
+
     def load(self, dataset_id: str) -> Contents:
         with self._reading(dataset_id) as (row, reader):
             codes, row_ids = reader.optional("labels"), reader.optional("row_ids")
@@ -172,7 +180,9 @@ class Datasets:
                 if deleted.rowcount < _CHUNKS_DELETED_AT_ONCE:
                     arrays.delete(connection, dataset_id)
                     connection.execute(datasets.delete().where(datasets.c.id == dataset_id))
-                    return
+                    break
+        with suppress(StoreError):  # The space is reused in any case.
+            self._database.shrink()
 
     @contextmanager
     def _reading(self, dataset_id: str) -> Iterator[tuple[Row[*tuple[Any, ...]], arrays.Reader]]:

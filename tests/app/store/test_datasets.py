@@ -1,3 +1,6 @@
+import shutil
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from scipy.sparse import random_array
@@ -5,6 +8,7 @@ from sqlalchemy import func, select
 
 from app.store import arrays, datasets
 from app.store.datasets import Contents
+from app.store.errors import DiskFullError
 from app.store.tables import chunks, metadata
 
 
@@ -29,6 +33,22 @@ def test_a_sparse_dataset_keeps_its_form_and_its_labels(store, database_url):
 def test_deleting_a_dataset_of_many_chunks_leaves_no_row(store, database_url, monkeypatch):
     monkeypatch.setattr(arrays, "CHUNK_BYTES", 8)
     store.datasets.delete(store.datasets.add(Contents(np.ones((200, 1)), ["x"])).id)
+    assert stored_rows(store) == 0
+
+
+def test_deleting_a_dataset_shrinks_the_sqlite_file_and_spares_the_others(store):
+    large = store.datasets.add(Contents(np.ones((5_000_000, 1)), ["x"]))
+    kept = store.datasets.add(Contents(np.arange(100_000.0)[:, None], ["x"]))
+    assert store.database.file.stat().st_size > 30e6
+    store.datasets.delete(large.id)
+    assert store.database.file.stat().st_size < 3e6
+    assert store.datasets.load(kept.id).points[:, 0].tolist() == list(range(100_000))
+
+
+def test_a_dataset_that_would_fill_the_disk_is_not_begun(store, monkeypatch):
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=1000))
+    with pytest.raises(DiskFullError):
+        store.datasets.add(Contents(np.ones((200, 1)), ["x"]))
     assert stored_rows(store) == 0
 
 
