@@ -14,8 +14,7 @@ from app.logs import configure_logging
 from app.settings import Settings, load_settings
 from app.store import Store
 from app.store.errors import StoreError
-from core import parallel
-from core.training import warm_up
+from app.warmth import warm_process
 from worker.runner import Runner
 
 logger = logging.getLogger(__name__)
@@ -29,8 +28,7 @@ def create_worker(settings: Settings) -> Celery:
 
     @cache
     def runner() -> Runner:
-        """Made in the child, because neither connections nor threads survive a fork."""
-        parallel.configure(settings.threads)
+        """Made in the child, because connections do not survive a fork."""
         return Runner(settings, Store(settings), lambda: stopping.value)
 
     def run_job(job_id: str) -> None:
@@ -51,8 +49,7 @@ def create_worker(settings: Settings) -> Celery:
 def main() -> None:
     settings = load_settings()
     configure_logging(settings)
-    parallel.configure(settings.threads)
-    warm_up()  # Before the fork: Celery kills a child that takes over 4 s to start.
+    warm_process(settings)  # Before the fork: Celery kills a child that takes over 4 s to start.
     alone = ["--without-gossip", "--without-mingle", "--without-heartbeat"]
     create_worker(settings).start(["--quiet", "worker", *alone, *sys.argv[1:]])
 

@@ -10,8 +10,7 @@ from app.settings import load_settings
 from app.store import Store
 from app.store.bell import POLL_SECONDS, QUEUED
 from app.store.errors import StoreError
-from core import parallel
-from core.training import warm_up
+from app.warmth import warm_process
 from worker.runner import Runner
 
 
@@ -38,8 +37,7 @@ def main() -> None:
     stop_with_parent()
     settings = load_settings()
     configure_logging(settings)
-    parallel.configure(settings.threads)
-    warm_up()
+    warm_process(settings)
     stopping = threading.Event()
     signal.signal(signal.SIGTERM, lambda *_: stopping.set())
     work(Runner(settings, Store(settings), stopping.is_set))
