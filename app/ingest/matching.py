@@ -1,11 +1,11 @@
 """Line a table's columns up with the features of a model."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from app.columns import are_placeholders, positions_by_name
 from app.ingest.errors import IngestError, counted, listing
 from app.ingest.table import Table
 
@@ -17,14 +17,14 @@ def match_features(table: Table, wanted: Sequence[str]) -> Table:
         return table
     if not table.named:
         return _by_position(table, features)
-    positions = _positions(table.features, features)
+    positions = positions_by_name(table.features, features)
     absent = [name for name, at in zip(features, positions, strict=True) if at is None]
     if not absent:
         points = table.points
         order = np.array(positions)
         picked = points.take(order, axis=1) if isinstance(points, np.ndarray) else points[:, order]
         return replace(table, points=picked, features=features)
-    if len(absent) == len(features) and all(re.fullmatch(r"x\d+", name) for name in features):
+    if len(absent) == len(features) and are_placeholders(features):
         table.warnings.append("The model's features have no names, so columns were taken in order.")
         return _by_position(table, features)
     raise IngestError(
@@ -32,15 +32,6 @@ def match_features(table: Table, wanted: Sequence[str]) -> Table:
         f"{listing(absent)}. Its columns of numbers are {listing(table.features)}. "
         "Name the columns as in the model's dataset."
     )
-
-
-def _positions(names: list[str], wanted: list[str]) -> list[int | None]:
-    """Case is ignored, unless it tells two names apart."""
-    exact = {name: position for position, name in enumerate(names)}
-    folded = {name.casefold(): position for position, name in enumerate(names)}
-    if len(folded) < len(names) or len({name.casefold() for name in wanted}) < len(wanted):
-        folded = {}
-    return [exact.get(name, folded.get(name.casefold())) for name in wanted]
 
 
 def _by_position(table: Table, features: list[str]) -> Table:

@@ -215,7 +215,8 @@ def truth_values(column: Column) -> Column:
         return column
     text = as_text(column)
     found = pc.index_in(pc.utf8_lower(text), pa.array(_TRUTH))
-    if found.null_count == len(found):
+    others = text.filter(found.is_null())
+    if len(others) == len(text) or matches(others, _ANY_NUMBER).any():  # A "no" among numbers.
         return column
     return pc.coalesce(pa.array([f"{value:.0f}" for value in _TRUTH.values()]).take(found), text)
 

@@ -30,6 +30,10 @@ def test_other_names_are_not_taken_in_order(refusal):
     assert "lacks 1 of the model's 2 features: 'b'" in refusal("a,c\n1,2\n", features=["a", "b"])
 
 
+def test_a_no_among_numbers_is_a_stray_word_not_a_zero(refusal):
+    assert "'no' at line 3" in refusal("a,b\n1,2\n3,no\n", features=["a", "b"])
+
+
 def test_a_wrong_width_names_the_right_one(refusal):
     assert "has 2 features" in refusal("1,2,3\n", features=["x0", "x1"])
 
