@@ -77,4 +77,4 @@ def membership_matrix(labels: Ints, n_labels: int) -> csr_array:
 def means_by_label(points: Points, labels: Ints, n_labels: int) -> Floats:
     """(labels, d); zeros for a label that no row carries."""
     members = membership_matrix(labels, n_labels)
-    return dense(members @ points) / np.maximum(np.diff(members.indptr), 1)[:, None]
+    return np.asarray(dense(members @ points) / np.maximum(np.diff(members.indptr), 1)[:, None])

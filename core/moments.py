@@ -43,7 +43,10 @@ class Moments(NamedTuple):
 def weighted_moments(
     points: Floats, reduced: Floats, labels: Ints, weights: Floats, n_labels: int
 ) -> tuple[Floats, Floats, Floats, Floats]:
-    """Each label's count, the mean and variance of `points`, and the covariance of `reduced`."""
+    """Each label's count, the mean and variance of `points`, and the covariance of `reduced`.
+
+    That is `points` itself, or the same rows in fewer dimensions.
+    """
     width, rank = points.shape[1], reduced.shape[1]
     count = np.zeros(n_labels)
     mean, variance = np.zeros((n_labels, width)), np.zeros((n_labels, width))
@@ -54,18 +57,28 @@ def weighted_moments(
         if len(rows) == 0:
             continue
         shares = weights[rows] / weights[rows].sum()
-        center, spread, reduced_center = mean[label], variance[label], np.zeros(rank)
-        for i in range(len(rows)):
+        centered = _center(points, rows, shares, mean[label])
+        spread = variance[label]
+        for row in centered:
             for j in range(width):
-                center[j] += shares[i] * points[rows[i], j]
-            for j in range(rank):
-                reduced_center[j] += shares[i] * reduced[rows[i], j]
-        centered = np.empty((len(rows), rank))
-        for i in range(len(rows)):
-            root = np.sqrt(shares[i])
-            for j in range(width):
-                spread[j] += shares[i] * (points[rows[i], j] - center[j]) ** 2
-            for j in range(rank):
-                centered[i, j] = root * (reduced[rows[i], j] - reduced_center[j])
+                spread[j] += row[j] * row[j]
+        if rank < width:
+            centered = _center(reduced, rows, shares, np.empty(rank))
         np.dot(centered.T, centered, covariance[label])
     return count, mean, variance, covariance
+
+
+@kernel
+def _center(points: Floats, rows: Ints, shares: Floats, mean: Floats) -> Floats:
+    """The rows less their weighted `mean`, which is filled in, each times the root of its share."""
+    centered = np.empty((len(rows), len(mean)))
+    for i in range(len(rows)):
+        row, source = centered[i], points[rows[i]]
+        for j in range(len(row)):
+            row[j] = source[j]
+    np.dot(shares, centered, mean)
+    for i in range(len(rows)):
+        row, root = centered[i], np.sqrt(shares[i])
+        for j in range(len(row)):
+            row[j] = root * (row[j] - mean[j])
+    return centered

@@ -7,13 +7,16 @@ not survive the fork that Celery makes.
 
 import os
 import threading
-from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager
 from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
 import scipy.linalg  # noqa: F401  (loads SciPy's own BLAS, so that it is limited too)
+from numpy.random import Generator
 from threadpoolctl import threadpool_limits
 
 Item = TypeVar("Item")
@@ -24,7 +27,6 @@ BLOCK_CELLS = 1 << 17
 """Numbers in a block of rows: a megabyte, which stays in a core's cache."""
 
 _threads: int | None = None
-_this_thread = threading.local()
 
 
 def kernel(function: Function) -> Function:
@@ -43,11 +45,31 @@ def configure(threads: int | None = None) -> None:
 
 
 def map_items(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
-    """`function` of each item, in order. A call from within the pool stays on its own thread."""
-    work = list(items)
-    if len(work) < 2 or getattr(_this_thread, "in_pool", False):
-        return [function(item) for item in work]
-    return list(_pool().map(function, work))
+    """`function` of each item, in order.
+
+    The caller works through the items itself, joined by as many threads as there are idle cores.
+    So short items wait for no thread to wake, and calls may nest.
+    """
+    work = deque(enumerate(items))
+    results: dict[int, Result] = {}
+
+    def drain() -> None:
+        try:
+            while task := _take(work):
+                results[task[0]] = function(task[1])
+        finally:
+            work.clear()  # after an error, the others stop too
+
+    with _pool().helping(drain, len(work) - 1):
+        drain()
+    return [results[position] for position in range(len(results))]
+
+
+def map_seeded(
+    function: Callable[[Item, Generator], Result], items: Sequence[Item], rng: Generator
+) -> list[Result]:
+    """`map_items`, with a generator for each item: none draws from another's numbers."""
+    return map_items(lambda task: function(*task), zip(items, rng.spawn(len(items)), strict=True))
 
 
 def map_blocks(function: Callable[[slice], Result], n_rows: int, width: int) -> list[Result]:
@@ -57,13 +79,41 @@ def map_blocks(function: Callable[[slice], Result], n_rows: int, width: int) -> 
     return map_items(function, blocks)
 
 
+def _take(work: deque[tuple[int, Item]]) -> tuple[int, Item] | None:
+    try:
+        return work.popleft()
+    except IndexError:
+        return None
+
+
+class _Pool:
+    def __init__(self, threads: int) -> None:
+        self._executor = ThreadPoolExecutor(threads, "numerics")
+        self._idle_cores = threading.Semaphore(threads - 1)
+
+    @contextmanager
+    def helping(self, task: Callable[[], None], most: int) -> Iterator[None]:
+        """Run `task` on up to `most` idle cores for as long as the block does."""
+        helpers: list[Future[None]] = []
+        while len(helpers) < most and self._idle_cores.acquire(blocking=False):
+            helpers.append(self._executor.submit(task))
+            helpers[-1].add_done_callback(lambda _: self._idle_cores.release())
+        try:
+            yield
+        finally:
+            if started := [helper for helper in helpers if not helper.cancel()]:
+                self._idle_cores.release()  # while the caller waits, its core may help the helpers
+                wait(started)
+                self._idle_cores.acquire()
+        for helper in started:
+            helper.result()
+
+
 @cache
-def _pool() -> ThreadPoolExecutor:
+def _pool() -> _Pool:
     threadpool_limits(1, user_api="blas")
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return ThreadPoolExecutor(
-        _threads or cores, "numerics", initializer=setattr, initargs=(_this_thread, "in_pool", True)
-    )
+    return _Pool(_threads or cores or 1)
 
 
 if hasattr(os, "register_at_fork"):

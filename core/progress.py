@@ -14,3 +14,8 @@ def unobserved(fraction: float, phase: str) -> None:
 def portion(progress: Progress, start: float, end: float, phase: str | None = None) -> Progress:
     """Progress for a step that fills `start` to `end` of the whole, under `phase` if given."""
     return lambda fraction, name: progress(start + fraction * (end - start), phase or name)
+
+
+def held(progress: Progress, fraction: float = 0, phase: str | None = None) -> Progress:
+    """Progress for a step that cannot tell how far it is, but can still be stopped."""
+    return portion(progress, fraction, fraction, phase)

@@ -101,4 +101,5 @@ def _rotation(n_features: int, rng: Generator) -> Floats:
 
 
 def _sizes(total: int, shares: Floats) -> Ints:
-    return np.diff(np.rint(total * np.cumsum(shares) / shares.sum()), prepend=0).astype(np.int64)
+    ends = np.rint(total * np.cumsum(shares) / shares.sum())
+    return np.asarray(np.diff(ends, prepend=0), np.int64)

@@ -17,7 +17,7 @@ from core.errors import UnsuitableError
 from core.model import Cluster, DensityParams, Model
 from core.parallel import map_items
 from core.partition import Partition, Shape
-from core.progress import Progress, portion, unobserved
+from core.progress import Progress, held, portion, unobserved
 from core.recipe import Recipe
 from core.registry import ALGORITHMS
 from core.scaling import choose_scaling, to_scaled, within_classes
@@ -107,9 +107,10 @@ def train(data: Data, recipe: Recipe, progress: Progress = unobserved) -> Fit:
     if (asked := getattr(params, "n_clusters", None)) and len(clusters) < asked:
         warnings.append(f"The rows support only {len(clusters)} of the {asked} clusters asked for.")
     if metrics.agreement < LOW_AGREEMENT:
+        cause = "clusters overlap, or their shapes do not suit this algorithm"
         warnings.append(
             f"/classify gives only {metrics.agreement:.1%} of the clustered rows their own label: "
-            "the clusters overlap, or their shapes do not suit this algorithm."
+            f"the {'classes overlap' if supervised else cause}."
         )
     model = Model(
         algorithm=recipe.algorithm,
@@ -159,7 +160,7 @@ def _settle(
         all_kept, order, densities = len(kept) == len(order), order[kept], densities.take(kept)
         if all_kept:
             return _Outcome(order, final, np.argsort(kept)[predicted], densities)
-        predicted, flagged = densities.mixture().assign(points, progress=portion(progress, 1, 1))
+        predicted, flagged = densities.mixture().assign(points, progress=held(progress, 1))
     return _Outcome(order, labels, predicted, densities)
 
 

@@ -24,7 +24,7 @@ from core.arrays import (
 from core.model import Candidate
 from core.parallel import map_blocks, map_items
 from core.partition import CountedParams, Group, Partition, Shape
-from core.progress import Progress, portion
+from core.progress import Progress, held, portion
 from core.resolution import variance_floors
 from core.scaling import ScaleChoice
 from core.seeding import scattered_rows
@@ -68,7 +68,7 @@ class Run(NamedTuple):
 
 def fit(points: Points, params: LacParams, rng: Generator, progress: Progress) -> Partition:
     n_rows = points.shape[0]
-    k = params.n_clusters or count_clusters(points, "axis-parallel", rng, portion(progress, 0, 0))
+    k = params.n_clusters or count_clusters(points, "axis-parallel", rng, held(progress))
     sample = points[sample_rows(n_rows, max(SAMPLE_ROWS, SAMPLE_ROWS_PER_CLUSTER * k), rng)]
     variance = column_moments(sample)[1]
     # A constant feature is tight in every cluster, and would take weight from those that matter.
@@ -79,7 +79,7 @@ def fit(points: Points, params: LacParams, rng: Generator, progress: Progress) -
     starts = [(h, Centroids(centers, even)) for h in tried for centers in seeds]
 
     def restart(number: int) -> Run:
-        done = portion(progress, *[0.7 * number / len(starts)] * 2)
+        done = held(progress, 0.7 * number / len(starts))
         return iterate(sample, *starts[number], MOST_STEPS, done)
 
     runs = map_items(restart, range(len(starts)))
@@ -124,7 +124,7 @@ def feature_weights(dispersion: Floats, h: float) -> Floats:
 def _assign(points: Points, centroids: Centroids) -> tuple[Ints, Floats, Floats, Floats]:
     """Each row's nearest centroid, and the resulting clusters' sizes, means and variances."""
     centers, weights = centroids
-    (n_rows, width), k = points.shape, len(centers)
+    n_rows, k = points.shape[0], len(centers)
     quadratic, linear = weights.T.copy(), (-2 * weights * centers).T.copy()
     constant = (weights * centers**2).sum(axis=1)
     labels, distances = np.empty(n_rows, np.int64), np.empty(n_rows)

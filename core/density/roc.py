@@ -15,7 +15,8 @@ def roc_curve(log_odds: Floats, is_positive: Mask, positive_class: str) -> Roc:
     levels, level = np.unique(log_odds.clip(-SUREST_LOG_ODDS, SUREST_LOG_ODDS), return_inverse=True)
 
     def share_below(rows: Mask) -> Floats:
-        return np.append(0, np.bincount(level[rows], minlength=len(levels)).cumsum()) / rows.sum()
+        counts = np.bincount(level[rows], minlength=len(levels))
+        return np.asarray(np.append(0, counts.cumsum()) / rows.sum())
 
     # One threshold below all the odds, one between each two, and one above, falling.
     thresholds = np.r_[levels[0] - 1, (levels[:-1] + levels[1:]) / 2, levels[-1] + 1][::-1]

@@ -13,6 +13,8 @@ UNEXPLAINED = 0.1
 """A relation holds if it leaves at most this share of its target's variance."""
 TERM_WORTH = 2.0
 """Each term must shrink the unexplained variance by this factor, on average."""
+LEAST_NEWS = 0.2
+"""The sine of the angle from the earlier relations, below which one only restates them."""
 EXACT = 1e-12
 
 
@@ -32,16 +34,19 @@ def find_relations(members: Floats, features: list[str]) -> list[Relation]:
     cost = np.where(unexplained <= UNEXPLAINED, unexplained, np.inf)
     cost *= TERM_WORTH ** np.arange(most_terms)
     relations: list[Relation] = []
-    stated: list[set[int]] = []
+    stated = np.zeros((0, len(varying)))  # orthonormal: the normals of the relations so far
     for target in np.argsort(cost.min(axis=1), kind="stable"):
         if len(relations) == MOST_RELATIONS or np.isinf(cost[target].min()):
             break
         terms = chosen[target, : cost[target].argmin() + 1]
-        if any({target, *terms} <= earlier for earlier in stated):
-            continue  # the same relation, solved for another feature
-        stated.append({target, *terms})
         design = unit_columns[:, terms]
         slopes = np.linalg.solve(design.T @ design, design.T @ unit_columns[:, target])
+        normal = np.zeros(len(varying))
+        normal[terms], normal[target] = slopes, -1
+        news = (normal - stated.T @ (stated @ normal)) / np.linalg.norm(normal)
+        if np.linalg.norm(news) < LEAST_NEWS:
+            continue
+        stated = np.vstack([stated, news / np.linalg.norm(news)])
         slopes *= extent[varying[target]] / extent[varying[terms]]
         relations.append(_state(members, features, varying[target], varying[terms], slopes))
     return relations

@@ -11,10 +11,11 @@ import numpy as np
 from scipy.special import xlogy
 
 from core.arrays import OUTLIER, Floats, Ints
-from core.parallel import kernel, map_blocks
+from core.parallel import map_blocks, map_items
 from core.progress import Progress, unobserved
 from core.refinement.shapes import (
     Family,
+    Ranking,
     Sample,
     Shapes,
     description_cost,
@@ -74,8 +75,7 @@ class State(NamedTuple):
 
         def assign_block(rows: slice) -> Ints:
             progress(rows.start / len(points), "assigning the rows")
-            scores = self.shapes.log_likelihood(quadratic_terms(points[rows]))[0]
-            return best_two(scores + self.log_prior[:, None])[0]
+            return self.shapes.rank(quadratic_terms(points[rows]), self.log_prior).first
 
         width = 2 * points.shape[1] + len(self.shapes.owners)
         labels = np.concatenate(map_blocks(assign_block, len(points), width))
@@ -129,16 +129,21 @@ class Search:
         shapes = fit_shapes(self.sample, moments, self.family)
         sizes = np.append(moments.size, len(labels) - moments.size.sum() + 1)
         log_prior = np.log(sizes / sizes.sum())
-        scores, distances = shapes.log_likelihood(self.sample.terms)
-        scores += log_prior[:, None]
-        labels, best, runner_up, next_best = best_two(scores)
-        weights = 1 / distances[labels, np.arange(len(labels))]
+        labels, runner_up, weights, best, next_best, background = self._rank(shapes, log_prior)
         score = best.sum() + (LABEL_PRICE - 1) * log_prior[labels].sum()
         labels[labels == count] = runner_up[runner_up == count] = OUTLIER
         score -= shapes.choice.penalty.sum()
         cuts = self._cuts(labels, count)
-        margins = best - next_best, best - log_prior[labels] - scores[-1] + log_prior[-1]
+        margins = best - next_best, best - log_prior[labels] - background + log_prior[-1]
         return State(labels, weights, shapes, log_prior, runner_up, *margins, float(score), cuts)
+
+    def _rank(self, shapes: Shapes, log_prior: Floats) -> Ranking:
+        blocks = map_items(lambda terms: shapes.rank(terms, log_prior), self.sample.terms)
+        return (
+            blocks[0]
+            if len(blocks) == 1
+            else Ranking(*map(np.concatenate, zip(*blocks, strict=True)))
+        )
 
     def _cuts(self, labels: Ints, count: int) -> Floats:
         if self.neighbours is None:
@@ -161,8 +166,8 @@ class Search:
         """Labels after all the moves that gain and do not meet, or else after the best one."""
         count, labels = state.n_clusters, state.labels.copy()
         sizes = np.bincount(labels % (count + 1), minlength=count + 1)  # the background's is last
-        seconds = np.zeros((count + 1, count + 1))
-        np.add.at(seconds, (labels, state.runner_up), 1)
+        pairs = labels % (count + 1) * (count + 1) + state.runner_up % (count + 1)
+        seconds = np.bincount(pairs, minlength=(count + 1) ** 2).reshape(count + 1, -1)
         moves = self._merges(state, seconds[:-1, :-1], sizes[:-1])
         moves += self._drops(state, seconds, sizes)
 
@@ -178,12 +183,12 @@ class Search:
         labels[np.isin(labels, list(leaving))] = OUTLIER
         return labels
 
-    def _drops(self, state: State, seconds: Floats, sizes: Ints) -> list[Move]:
+    def _drops(self, state: State, seconds: Ints, sizes: Ints) -> list[Move]:
         """A dropped cluster's rows go to their runners-up, or all to the background."""
         count, saved = state.n_clusters, state.shapes.choice.penalty
 
         def totals(values: Floats) -> Floats:
-            return np.bincount(state.labels + 1, values, count + 1)[1:]
+            return np.asarray(np.bincount(state.labels + 1, values, count + 1)[1:], np.float64)
 
         priors_grow = (xlogy(sizes + 1 + seconds, 1 + seconds / (sizes + 1)) - seconds).sum(axis=1)
         scattered = saved - totals(state.margin) + priors_grow[:-1]
@@ -194,13 +199,12 @@ class Search:
             Move(dissolved[k], k, OUTLIER, False) for k in range(count)
         ]
 
-    def _merges(self, state: State, seconds: Floats, sizes: Ints) -> list[Move]:
+    def _merges(self, state: State, seconds: Ints, sizes: Ints) -> list[Move]:
         """Of neighbouring clusters only."""
         moments = self.sample.moments(state.labels, state.weights, state.n_clusters)
         centers = moments.mean
-        apart = ((centers[:, None] - centers) ** 2).sum(axis=2) + np.diag(
-            np.full(len(sizes), np.inf)
-        )
+        apart = ((centers[:, None] - centers) ** 2).sum(axis=2)
+        np.fill_diagonal(apart, np.inf)
         linked = np.zeros(apart.shape, dtype=np.bool_)
         for nearness, count in ((seconds, MERGE_PARTNERS), (-apart, 1)):
             np.put_along_axis(linked, np.argsort(-nearness, axis=1)[:, :count], True, axis=1)
@@ -211,7 +215,8 @@ class Search:
         gains = own[first] + own[second] - description_cost(self.sample, pooled, self.family)
         gains += _naming_saved(sizes[first], sizes[second])
         gains += self.cut_price * (state.cuts + state.cuts.T)[first, second]
-        return [Move(gain, a, b, False) for gain, a, b in zip(gains, first, second, strict=True)]
+        merges = zip(gains.tolist(), first.tolist(), second.tolist(), strict=True)
+        return [Move(gain, a, b, False) for gain, a, b in merges]
 
 
 def _naming_saved(first: Ints, second: Ints) -> Floats:
@@ -220,20 +225,3 @@ def _naming_saved(first: Ints, second: Ints) -> Floats:
     return np.asarray(
         LABEL_PRICE * (xlogy(both, both) - xlogy(first, first) - xlogy(second, second))
     )
-
-
-@kernel
-def best_two(scores: Floats) -> tuple[Ints, Floats, Ints, Floats]:
-    """For each column of (k, n) scores: the best row and its score, then the runner-up's."""
-    n_points = scores.shape[1]
-    first, second = np.zeros(n_points, np.int64), np.zeros(n_points, np.int64)
-    best, next_best = scores[0].copy(), np.full(n_points, -np.inf)
-    for k in range(1, len(scores)):
-        row = scores[k]
-        for i in range(n_points):
-            leads, places = row[i] > best[i], row[i] > next_best[i]
-            second[i] = first[i] if leads else (k if places else second[i])
-            next_best[i] = best[i] if leads else (row[i] if places else next_best[i])
-            first[i] = k if leads else first[i]
-            best[i] = row[i] if leads else best[i]
-    return first, best, second, next_best

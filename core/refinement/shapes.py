@@ -10,17 +10,17 @@ from typing import Literal, NamedTuple, Self, TypeAlias
 import numpy as np
 
 from core.arrays import Floats, Ints, Mask
-from core.density.kernels import subtract_squares
 from core.geometry import principal_axes
 from core.moments import Moments, weighted_moments
+from core.refinement.kernels import best_ranks, complete_distances, least_two
 from core.resolution import variance_floors
 
 FREEDOM = 4
 """Tails heavy enough that a stray member neither tilts a cluster nor earns one of its own."""
+BLOCK_ROWS = 1000
 FULL_RANK_UP_TO = 64
 REDUCED_RANK = 48
 """In wider data, manifolds are sought within this many principal axes."""
-ROWS_PER_AXIS = 4
 PARAMETER_PRICE = 1.25
 """Nats. A parameter flatters the rows it was fitted to by about one (Akaike); the Bayesian
 criterion's price would deny real data the ten or twenty dimensions that its clusters have."""
@@ -41,10 +41,12 @@ class Sample:
     reduced: Floats
     """`points` along the rows of `frame`."""
     frame: Floats
-    terms: Floats
-    """(2d, n): the squares of `points`, then `points`."""
+    terms: list[Floats]
+    """`quadratic_terms` of `points`, in blocks of rows."""
     floor: Floats
     """(d,), added to every cluster's variances."""
+    reduced_floor: Floats
+    """The same as a covariance within `frame`."""
     background_mean: Floats
     background_variance: Floats
     fee: float
@@ -62,13 +64,15 @@ class Sample:
         low, high = columns[:, wild], columns[:, -1 - wild]
         spread = np.maximum((high - low) ** 2 / 12, points.clip(low, high).var(axis=0))
         fee = 2 * np.log(max(n_rows, 8))
-        empty = cls(points, points, frame, points, floor, (low + high) / 2, spread + floor, fee)
+        floors = floor, (frame * floor) @ frame.T
+        empty = cls(points, points, frame, [], *floors, (low + high) / 2, spread + floor, fee)
         return empty.with_points(points)
 
     def with_points(self, points: Floats) -> Self:
         """Other rows of the same data."""
         reduced = points if len(self.frame) == points.shape[1] else points @ self.frame.T
-        return replace(self, points=points, reduced=reduced, terms=quadratic_terms(points))
+        blocks = np.array_split(points, max(len(points) // BLOCK_ROWS, 1))
+        return replace(self, points=points, reduced=reduced, terms=[*map(quadratic_terms, blocks)])
 
     def moments(self, labels: Ints, weights: Floats, n_labels: int) -> Moments:
         return Moments(*weighted_moments(self.points, self.reduced, labels, weights, n_labels))
@@ -78,6 +82,7 @@ class Sample:
 
 
 def quadratic_terms(points: Floats) -> Floats:
+    """(2d, n): the squares of `points`, then `points`."""
     width = points.shape[1]
     terms = np.empty((2 * width, len(points)))
     terms[width:] = points.T
@@ -98,6 +103,18 @@ class Choice(NamedTuple):
         return size * self.log_volume + self.penalty
 
 
+class Ranking(NamedTuple):
+    """For each row. Scores are log p(row, shape), up to one constant."""
+
+    first: Ints
+    second: Ints
+    weight: Floats
+    """In the first shape's next fit: small far out in its tails."""
+    best: Floats
+    next_best: Floats
+    background: Floats
+
+
 class Shapes(NamedTuple):
     """k clusters and then the background, stacked for scoring."""
 
@@ -111,19 +128,17 @@ class Shapes(NamedTuple):
     owners: Ints
     log_volume: Floats
 
-    def log_likelihood(self, terms: Floats) -> tuple[Floats, Floats]:
-        """(k + 1, n) twice: log densities up to one constant, and ν + squared Mahalanobis."""
+    def rank(self, terms: Floats, log_prior: Floats) -> Ranking:
+        """The best two shapes for each of some rows, given as `quadratic_terms`."""
         width = len(terms) // 2
-        distances = self.coefficients @ terms
-        distances += self.constant[:, None]
-        coordinates = self.directions @ terms[width:]
-        coordinates -= self.shift[:, None]
-        subtract_squares(coordinates, self.owners, distances)
-        np.maximum(distances, FREEDOM, out=distances)
-        scores = np.log(distances)
-        scores *= -(FREEDOM + width) / 2
-        scores -= self.log_volume[:, None]
-        return scores, distances
+        # log p = bonus − power · log(ν + Mahalanobis²). A factor on the latter can stand for the
+        # bonus, so that only the winners need a logarithm.
+        power, bonus = (FREEDOM + width) / 2, log_prior - self.log_volume
+        factors = np.exp(-bonus / power)
+        distances, coordinates = self.coefficients @ terms, self.directions @ terms[width:]
+        complete_distances(distances, self.constant, coordinates, self.shift, self.owners)
+        first, second, least = least_two(distances, FREEDOM, factors)
+        return Ranking(first, second, factors[first] / least[0], *(-power * np.log(least)))
 
 
 def fit_shapes(sample: Sample, moments: Moments, family: Family) -> Shapes:
@@ -160,12 +175,12 @@ def description_cost(sample: Sample, moments: Moments, family: Family) -> Floats
     """Each group's negative penalised log-likelihood, from its moments alone."""
     variances = None
     if family != "axis-parallel":
-        variances = np.linalg.eigvalsh(_floored(sample, moments))[:, ::-1]
+        variances = np.asarray(np.linalg.eigvalsh(_floored(sample, moments))[:, ::-1], np.float64)
     return _choose(sample, moments, variances, family).cost(moments.size)
 
 
 def _floored(sample: Sample, moments: Moments) -> Floats:
-    return np.asarray(moments.covariance + (sample.frame * sample.floor) @ sample.frame.T)
+    return moments.covariance + sample.reduced_floor
 
 
 def _axis_variances(sample: Sample, moments: Moments) -> Floats:
@@ -175,35 +190,24 @@ def _axis_variances(sample: Sample, moments: Moments) -> Floats:
 def _choose(sample: Sample, moments: Moments, variances: Floats | None, family: Family) -> Choice:
     """`variances` are along the principal axes, falling; None allows only the features' own."""
     count, width = moments.mean.shape
-    size = moments.size
+    size, own = moments.size, _axis_variances(sample, moments)
     price = PARAMETER_PRICE * (1 + FEW_ROWS / np.maximum(size, 1))
     along_axes = Choice(
         np.ones(count, dtype=np.bool_),
         np.zeros(count, dtype=np.int64),
         np.ones(count),
-        np.log(_axis_variances(sample, moments)).sum(axis=1) / 2,
+        np.log(own).sum(axis=1) / 2,
         sample.fee + price * 2 * width,
     )
     if variances is None:
         return along_axes
 
-    # Every rank at once: the axes beyond it share one noise variance (Tipping and Bishop, 1999).
-    variances = np.maximum(variances, sample.floor.min())
-    ranks = np.arange(variances.shape[1])
-    outside = 0.0
-    if len(ranks) < width:
-        outside = (moments.variance + sample.floor).sum(1) - variances.sum(1)
-        outside = np.maximum(outside, 0)[:, None]
-    noise = (np.cumsum(variances[:, ::-1], axis=1)[:, ::-1] + outside) / (width - ranks)
-    logs = np.log(variances)
-    log_volume = (np.cumsum(logs, axis=1) - logs + (width - ranks) * np.log(noise)) / 2
-    penalty = sample.fee + price[:, None] * (width + 1 + ranks * width - ranks * (ranks - 1) / 2)
-    cost = size[:, None] * log_volume + (family != "unpenalised") * penalty
-    cost[ROWS_PER_AXIS * ranks > size[:, None]] = np.inf
-    best = np.arange(count), cost.argmin(axis=1)
-    oriented = Choice(
-        ~along_axes.axis_parallel, best[1], noise[best], log_volume[best], penalty[best]
+    variances = np.ascontiguousarray(np.maximum(variances, sample.floor.min()))
+    rank, noise, log_volume, n_parameters = best_ranks(
+        variances, own.sum(axis=1), width, size, price * (family != "unpenalised")
     )
+    penalty = sample.fee + price * n_parameters
+    oriented = Choice(~along_axes.axis_parallel, rank, noise, log_volume, penalty)
     if family != "any":
         return oriented
     simpler = along_axes.cost(size) < oriented.cost(size)

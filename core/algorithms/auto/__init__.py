@@ -44,7 +44,7 @@ def fit(points: Points, params: AutoParams, rng: Generator, progress: Progress) 
     return Partition(
         labels,
         groups,
-        params,
+        params.model_copy(update={"n_clusters": params.n_clusters or len(groups)}),
         defers_to_density=True,
         candidates=[Candidate(**entry._asdict(), won=entry is winner) for entry in entries],
         warnings=warnings,

@@ -1,6 +1,7 @@
 """Refine every start, keep the best, and search again within each of its clusters."""
 
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,8 +10,8 @@ from numpy.random import Generator
 from core.algorithms.auto.starts import DIVIDING_STARTS, STARTS
 from core.arrays import OUTLIER, Floats, Ints, sample_rows
 from core.neighbours import nearest_rows
-from core.parallel import map_items
-from core.progress import Progress, portion
+from core.parallel import map_seeded
+from core.progress import Progress, held
 from core.refinement.moves import CUT_PRICE, Search, State
 from core.refinement.shapes import Family, Sample
 from core.seeding import k_means
@@ -56,7 +57,7 @@ def hold_contest(
     rows = sample_rows(n_rows, limit, rng)
     sample = Sample.of(points[rows])
     smallest = max(min(SMALLEST_CLUSTER, len(sample) // 4), 2)
-    search = Search(sample, family, smallest, n_clusters, portion(progress, 0, 0, "trying starts"))
+    search = Search(sample, family, smallest, n_clusters, held(progress, 0, "trying starts"))
     search = _on(search, sample)
 
     states = _refine_starts(search, rng)
@@ -73,7 +74,7 @@ def hold_contest(
     ]
     winner = entries[1 + list(states).index(name)]
 
-    search = replace(search, progress=portion(progress, 0.6, 0.6, "dividing the clusters"))
+    search = replace(search, progress=held(progress, 0.6, "dividing the clusters"))
     search, state = _with_strays(search, states[name], points, rows, rng)
     divided = _make_up_count(search, _divide(search, state, rng), rng)
     if divided is not state:
@@ -102,11 +103,10 @@ def _refine_starts(search: Search, rng: Generator) -> dict[str, State]:
     n_rows = len(search.sample)
     count = min(max(min(PIECES, n_rows // ROWS_PER_PIECE), 2 * (search.n_clusters or 2)), n_rows)
 
-    def refine(task: tuple[str, Generator]) -> State:
-        return _settle(search, STARTS[task[0]](search, count, task[1]))
+    def refine(name: str, own_rng: Generator) -> State:
+        return _settle(search, STARTS[name](search, count, own_rng))
 
-    states = map_items(refine, zip(STARTS, rng.spawn(len(STARTS)), strict=True))
-    return dict(zip(STARTS, states, strict=True))
+    return dict(zip(STARTS, map_seeded(refine, list(STARTS), rng), strict=True))
 
 
 def _with_strays(
@@ -139,11 +139,9 @@ def _divide(search: Search, state: State, rng: Generator) -> State:
     for _ in range(DIVISION_ROUNDS):
         parts = [np.flatnonzero(state.labels == k) for k in range(OUTLIER, state.n_clusters)]
         parts = [rows for rows in parts if not any(_nearly_equal(rows, old) for old in undivided)]
-        tasks = zip(parts, rng.spawn(len(parts)), strict=True)
+        divide = partial(_pieces, search, state)
         labels = state.labels.copy()
-        for rows, pieces in zip(
-            parts, map_items(lambda t: _pieces(search, state, *t), tasks), strict=True
-        ):
+        for rows, pieces in zip(parts, map_seeded(divide, parts, rng), strict=True):
             if pieces is None:
                 undivided.append(rows)
             else:

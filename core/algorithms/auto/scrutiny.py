@@ -25,8 +25,7 @@ def is_only_marginal(search: Search, state: State, rng: Generator) -> bool:
     points = search.sample.points
 
     def fits(rows: Floats) -> Floats:
-        scores = state.shapes.log_likelihood(quadratic_terms(rows))[0] + state.log_prior[:, None]
-        return np.asarray(scores.max(axis=0))
+        return state.shapes.rank(quadratic_terms(rows), state.log_prior).best
 
     real, shuffled = fits(points), fits(rng.permuted(points, axis=0))
     flattery = state.shapes.choice.penalty.sum() / len(points)

@@ -59,7 +59,8 @@ def neighbourhoods(search: Search, count: int, rng: Generator) -> Ints:
     if len(nodes) == len(points):
         return labels
     blocks = np.array_split(points, len(points) // 256 + 1)
-    return labels[np.concatenate([squared_distances(b, nodes).argmin(axis=1) for b in blocks])]
+    nearest: Ints = np.concatenate([squared_distances(b, nodes).argmin(axis=1) for b in blocks])
+    return labels[nearest]
 
 
 STARTS: dict[str, Start] = {

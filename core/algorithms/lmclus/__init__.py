@@ -12,7 +12,7 @@ from core.arrays import OUTLIER, Floats, Ints, sample_rows
 from core.errors import NoClustersError
 from core.geometry import gap_dimension, principal_axes
 from core.partition import Group, Params, Partition, Shape
-from core.progress import Progress, portion
+from core.progress import Progress, held, portion
 from core.refinement.moves import Search
 from core.refinement.shapes import Sample
 
@@ -74,7 +74,7 @@ def _refine(
 ) -> tuple[Ints, list[list[Separation]]]:
     """Labels for all `points`, and for each cluster the separations of its largest piece."""
     pieces = route(sample, found)
-    search = Search(Sample.of(sample), "oriented", least, progress=portion(progress, 0, 0))
+    search = Search(Sample.of(sample), "oriented", least, progress=held(progress))
     state = search.simplify(search.reassign(pieces, 4))
     state = search.reassign(state.labels, 6, state.weights)
     if state.labels.max() == OUTLIER:  # nothing stands out from the rest
@@ -87,7 +87,7 @@ def _refine(
 
 
 def _is_noise(remainder: Floats, everything: Floats) -> bool:
-    """The last group is the outlier set only if it lies on no manifold and is as wide as the data."""
+    """The last group is the outliers only if it lies on no manifold and is as wide as the data."""
     axes = principal_axes(remainder)
     flat = gap_dimension(axes.variances[: len(remainder) // 2]) is not None
     return not flat and axes.total >= 0.8 * everything.var(axis=0).sum()

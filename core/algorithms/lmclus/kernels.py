@@ -1,6 +1,9 @@
 """The inner loops of LMCLUS's FindSeparation: trial manifolds, distances and thresholds."""
 
+from typing import Any, TypeAlias
+
 import numpy as np
+from numpy.typing import NDArray
 
 from core.arrays import Floats, Ints
 from core.parallel import kernel
@@ -11,6 +14,83 @@ DEPENDENT = 1e-12
 """A direction with less of its squared length left after Gram-Schmidt adds no dimension."""
 HISTOGRAM_REACH = 4
 """Deviations above the mean at which the last bin begins to take everything."""
+REFITTED_TRIALS = 2
+REFITS = 3
+ROUGH_BIN = 1e-3
+"""In single precision, distances below this share of the points' radius are rounding errors."""
+
+Reals: TypeAlias = NDArray[np.floating[Any]]
+
+
+@kernel
+def best_trial(
+    points: Floats,
+    origins: Ints,
+    draws: Ints,
+    cluster_worth: int,
+    n_bins: int,
+    least: int,
+    finest: float,
+) -> tuple[Floats, float, float, float, Ints]:
+    """The manifold that separates best, with its threshold, goodness, bin width and histogram.
+
+    A manifold through k + 1 noisy points fits poorly, so the most promising are refitted to the
+    `cluster_worth` rows nearest to them.
+    """
+    lengths = squared_lengths(points)
+    manifolds = trial_manifolds(points, origins, draws)
+    goodness = rough_goodness(points, lengths, manifolds, n_bins, least, finest)
+    manifolds = manifolds[np.argsort(-goodness, kind="mergesort")[:REFITTED_TRIALS]]
+    distances = distances_to(points, lengths, manifolds)
+    for _ in range(REFITS):
+        for trial in range(len(manifolds)):
+            reach = np.partition(distances[trial], cluster_worth)[cluster_worth]
+            refit(manifolds[trial], points, np.flatnonzero(distances[trial] <= reach))
+        distances = distances_to(points, lengths, manifolds)
+    goodness, threshold, bin_width, counts = threshold_distances(distances, n_bins, least, finest)
+    best = np.argmax(goodness)
+    return manifolds[best], threshold[best], goodness[best], bin_width[best], counts[best]
+
+
+@kernel
+def rough_goodness(
+    points: Floats, lengths: Floats, manifolds: Floats, n_bins: int, least: int, finest: float
+) -> Floats:
+    """Of each trial, in single precision: enough to rank them, and several times quicker."""
+    unit = max(np.sqrt(lengths.mean()), finest)
+    small = manifolds.astype(np.float32)
+    small[:, 0] = manifolds[:, 0] / unit
+    distances = distances_to(
+        (points / unit).astype(np.float32), (lengths / unit**2).astype(np.float32), small
+    )
+    return threshold_distances(distances, n_bins, least, max(finest / unit, ROUGH_BIN))[0]
+
+
+@kernel
+def centered_rows(points: Floats, rows: Ints) -> tuple[Floats, Floats]:
+    """A copy of those rows less their mean, and the mean."""
+    centered, mean = np.empty((len(rows), points.shape[1])), np.zeros(points.shape[1])
+    for i in range(len(rows)):
+        source = points[rows[i]]
+        for j in range(len(mean)):
+            mean[j] += source[j]
+    mean /= len(rows)
+    for i in range(len(rows)):
+        row, source = centered[i], points[rows[i]]
+        for j in range(len(mean)):
+            row[j] = source[j] - mean[j]
+    return centered, mean
+
+
+@kernel
+def squared_lengths(points: Floats) -> Floats:
+    lengths = np.empty(len(points))
+    for i in range(len(points)):
+        row, total = points[i], 0.0
+        for j in range(len(row)):
+            total += row[j] * row[j]
+        lengths[i] = total
+    return lengths
 
 
 @kernel
@@ -46,43 +126,40 @@ def trial_manifolds(points: Floats, origins: Ints, draws: Ints) -> Floats:
         origin = points[origins[trial]]
         manifolds[trial, 0] = origin
         for axis in range(rank):
-            nearest, least = draws[trial, axis, 0], np.inf
-            for row in draws[trial, axis, : n_offered * (trial % 2)]:
-                square = 0.0
+            nearest, least = points[draws[trial, axis, 0]], np.inf
+            for offer in range(n_offered * (trial % 2)):
+                row, square = points[draws[trial, axis, offer]], 0.0
                 for j in range(width):
-                    square += (points[row, j] - origin[j]) ** 2
+                    square += (row[j] - origin[j]) ** 2
                 if 0 < square < least:
                     nearest, least = row, square
             for j in range(width):
-                manifolds[trial, axis + 1, j] = points[nearest, j] - origin[j]
+                manifolds[trial, axis + 1, j] = nearest[j] - origin[j]
         orthonormalise(manifolds[trial, 1:])
     return manifolds
 
 
 @kernel
-def distances_to(points: Floats, manifolds: Floats) -> Floats:
+def distances_to(points: Reals, lengths: Reals, manifolds: Reals) -> Reals:
     """(trials, n), by Lemma 1 and one matrix product. `points` should be centred."""
     n_trials, n_vectors, width = manifolds.shape
     products = np.dot(manifolds.reshape(-1, width), points.T)
-    lengths = np.zeros(len(points))
-    for i in range(len(points)):
-        for j in range(width):
-            lengths[i] += points[i, j] ** 2
-    distances = np.empty((n_trials, len(points)))
+    distances = np.empty((n_trials, len(points)), points.dtype)
+    zero = points.dtype.type(0)  # a plain 0.0 would turn single precision into double
     for trial in range(n_trials):
         square = distances[trial]
         for vector in range(n_vectors):
-            row, at_origin = products[trial * n_vectors + vector], 0.0
+            row, at_origin = products[trial * n_vectors + vector], zero
             for j in range(width):
                 at_origin += manifolds[trial, vector, j] * manifolds[trial, 0, j]
             if vector == 0:
                 for i in range(len(row)):
-                    square[i] = lengths[i] - 2 * row[i] + at_origin
+                    square[i] = lengths[i] - row[i] - row[i] + at_origin
             else:
                 for i in range(len(row)):
-                    square[i] -= (row[i] - at_origin) ** 2
+                    square[i] -= (row[i] - at_origin) * (row[i] - at_origin)
         for i in range(len(square)):
-            square[i] = np.sqrt(max(square[i], 0.0))
+            square[i] = np.sqrt(square[i] if square[i] > zero else zero)
     return distances
 
 
@@ -101,7 +178,7 @@ def minimum_error_threshold(counts: Ints, least: int) -> tuple[int, float]:
     for b in range(len(counts) - 1):
         near += counts[b]
         near_first, near_second = near_first + b * counts[b], near_second + b * b * counts[b]
-        if min(near, n - near) < least:
+        if counts[b] == 0 or min(near, n - near) < least:
             continue
         share, mean, far_mean = near / n, near_first / near, (first - near_first) / (n - near)
         variance = near_second / near - mean**2 + BIN_VARIANCE
@@ -109,7 +186,7 @@ def minimum_error_threshold(counts: Ints, least: int) -> tuple[int, float]:
         criterion[b] = share * np.log(variance / share**2)
         criterion[b] += (1 - share) * np.log(far_variance / (1 - share) ** 2)
         discriminability[b] = (mean - far_mean) ** 2 / (variance + far_variance)  # eq. 6
-    lowest = end = np.argmin(criterion)
+    lowest = end = int(np.argmin(criterion))
     while end + 2 < len(counts) and counts[end + 1] == 0:
         end += 1
     depth = undivided - criterion[lowest]
@@ -118,12 +195,12 @@ def minimum_error_threshold(counts: Ints, least: int) -> tuple[int, float]:
 
 @kernel
 def threshold_distances(
-    distances: Floats, n_bins: int, least: int, finest: float
+    distances: Reals, n_bins: int, least: int, finest: float
 ) -> tuple[Floats, Floats, Floats, Ints]:
     """For each trial: goodness, threshold, bin width (at least `finest`) and the histogram."""
     n_trials = len(distances)
     goodness, threshold, bin_width = np.empty(n_trials), np.empty(n_trials), np.empty(n_trials)
-    counts = np.zeros((n_trials, n_bins), np.int64)
+    counts, bins = np.zeros((n_trials, n_bins), np.int64), np.empty(distances.shape[1], np.int32)
     for trial in range(n_trials):
         row, total, squares, farthest = distances[trial], 0.0, 0.0, 0.0
         for i in range(len(row)):
@@ -131,32 +208,27 @@ def threshold_distances(
         mean = total / len(row)
         reach = mean + HISTOGRAM_REACH * np.sqrt(max(squares / len(row) - mean**2, 0.0))
         for i in range(len(row)):
-            if farthest < row[i] <= reach:
-                farthest = row[i]
+            within = row[i] if row[i] <= reach else 0.0
+            farthest = within if within > farthest else farthest
         bin_width[trial] = max(farthest / n_bins, finest)
-        per_unit, histogram = 1 / bin_width[trial], counts[trial]
+        per_unit, histogram, last = 1 / bin_width[trial], counts[trial], n_bins - 1.0
         for i in range(len(row)):
-            histogram[np.uint32(min(row[i] * per_unit, n_bins - 1.0))] += 1
+            bins[i] = row[i] * per_unit if row[i] * per_unit < last else last
+        for i in range(len(row)):
+            histogram[np.uint32(bins[i])] += 1
         bins_below, goodness[trial] = minimum_error_threshold(histogram, least)
         threshold[trial] = bins_below * bin_width[trial]
     return goodness, threshold, bin_width, counts
 
 
 @kernel
-def refit(points: Floats, manifolds: Floats, distances: Floats, reach: Floats) -> Floats:
-    """Each manifold moved to the principal axes of the points within its `reach`.
+def refit(manifold: Floats, points: Floats, rows: Ints) -> None:
+    """Move `manifold` to the principal axes of those rows.
 
     Two steps of subspace iteration from its own basis do for a full decomposition.
     """
-    result = manifolds.copy()
-    for trial in range(len(manifolds)):
-        near = points[np.flatnonzero(distances[trial] <= reach[trial])]
-        origin, basis = result[trial, 0], result[trial, 1:]
-        origin[:] = np.dot(np.full(len(near), 1 / len(near)), near)
-        for i in range(len(near)):
-            for j in range(len(origin)):
-                near[i, j] -= origin[j]
-        for _ in range(2 * (len(basis) > 0)):
-            np.dot(np.dot(basis, near.T), near, basis)
-            orthonormalise(basis)
-    return result
+    near, manifold[0] = centered_rows(points, rows)
+    basis = manifold[1:]
+    for _ in range(2 * (len(basis) > 0)):
+        np.dot(np.dot(basis, near.T), near, basis)
+        orthonormalise(basis)

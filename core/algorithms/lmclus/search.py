@@ -12,7 +12,7 @@ from core.progress import Progress
 from core.resolution import variance_floors
 
 EVERY_DIMENSION_UP_TO = 4
-"""Above this, dimensions grow by a quarter: a manifold that is too large still holds its cluster."""
+"""Above this, dimensions grow by a quarter: too large a manifold still holds its cluster."""
 
 
 @dataclass(frozen=True)
@@ -31,11 +31,10 @@ class Division:
         clusters: list[list[Separation]] = []
         remaining = points
         while not clusters or clusters[-1]:
-            rows, separations = np.arange(len(remaining)), []
+            rows, candidates, separations = np.arange(len(remaining)), remaining, []
             for dimension in self._dimensions():
                 while len(rows) >= 2 * max(self.min_size, 2 * (dimension + 1)):
                     progress(1 - len(remaining) / len(points), "searching for manifolds")
-                    candidates = remaining[rows]
                     separation = find_separation(
                         candidates, dimension, self.sampling_level, self.min_size, finest, rng
                     )
@@ -44,7 +43,7 @@ class Division:
                     near = separation.is_near(candidates)
                     if near.all() or not near.any():
                         break
-                    rows = rows[near]
+                    rows, candidates = rows[near], candidates[near]
                     separations.append(separation)
             clusters.append(separations)
             remaining = np.delete(remaining, rows, axis=0)

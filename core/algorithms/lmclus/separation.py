@@ -6,22 +6,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from core.algorithms.lmclus.kernels import (
-    distances_to,
-    refit,
-    threshold_distances,
-    trial_manifolds,
-)
+from core.algorithms.lmclus.kernels import best_trial, centered_rows, distances_to, squared_lengths
 from core.arrays import Floats, Mask, sample_rows
 from core.model import Split
+from core.parallel import map_items
 
 FAILURE_CHANCE = 1e-4
 """ε of eq. 4: that no trial draws all its points from one cluster."""
 TRIALS_PER_LEVEL = 8
 """Eq. 4 explodes with k. Refitting the best trials does more than drawing beyond this."""
 SCORED_ROWS = 500
-REFITTED_TRIALS = 4
-REFITS = 3
+BATCHES = 2
 MOST_BINS = 40
 LEAST_SHARE = 0.02
 """Of the scored rows, on each side of a threshold."""
@@ -39,7 +34,8 @@ class Separation(NamedTuple):
     def is_near(self, points: Floats) -> Mask:
         centered = points - self.manifold[0]
         manifold = np.vstack([np.zeros(points.shape[1]), self.manifold[1:]])
-        return np.asarray(distances_to(centered, manifold[None])[0] < self.threshold)
+        distances = distances_to(centered, squared_lengths(centered), manifold[None])[0]
+        return np.asarray(distances < self.threshold)
 
     def document(self) -> Split:
         return Split(
@@ -66,36 +62,25 @@ def find_separation(
     points: Floats, dimension: int, level: int, min_size: int, finest: float, rng: Generator
 ) -> Separation:
     """`level` is S, and `finest` the least difference in distance that the data can show."""
-    scored = points[sample_rows(len(points), max(SCORED_ROWS, 25 * level), rng)]
-    center = scored.mean(axis=0)
-    scored -= center
+    scored, center = centered_rows(
+        points, sample_rows(len(points), max(SCORED_ROWS, 25 * level), rng)
+    )
     n_rows = len(scored)
     n_bins = min(max(n_rows // 10, 8), MOST_BINS)
     least = math.ceil(n_rows * max(min_size / len(points), LEAST_SHARE))
+    cluster_worth = min(max(n_rows // level, least, 4 * (dimension + 1)), n_rows - 1)
 
     trials = min(trials_needed(dimension, level, len(points)), TRIALS_PER_LEVEL * max(level, 4))
+    origins = rng.integers(n_rows, size=trials)
     draws = rng.integers(n_rows, size=(trials, dimension, 2 * level))
-    manifolds = trial_manifolds(scored, rng.integers(n_rows, size=trials), draws)
-    distances = distances_to(scored, manifolds)
-    goodness, threshold, _, _ = threshold_distances(distances, n_bins, least, finest)
 
-    # A manifold through k + 1 noisy points fits poorly: refit it to a cluster's worth of the nearest.
-    promising = np.argsort(-goodness, kind="stable")[:REFITTED_TRIALS]
-    manifolds, distances = manifolds[promising], distances[promising]
-    nearest = min(max(n_rows // level, least, 4 * (dimension + 1)), n_rows - 1)
-    for _ in range(REFITS):
-        reach = np.partition(distances, nearest, axis=1)[:, nearest].copy()
-        manifolds = refit(scored, manifolds, distances, reach)
-        distances = distances_to(scored, manifolds)
-    goodness, threshold, bin_width, counts = threshold_distances(distances, n_bins, least, finest)
+    def run_batch(batch: slice) -> Separation:
+        manifold, threshold, goodness, bin_width, counts = best_trial(
+            scored, origins[batch], draws[batch], cluster_worth, n_bins, least, finest
+        )
+        manifold[0] += center
+        return Separation(manifold, threshold, goodness, trials, bin_width, counts.tolist())
 
-    best = goodness.argmax()
-    manifolds[best, 0] += center
-    return Separation(
-        manifolds[best],
-        threshold[best],
-        goodness[best],
-        trials,
-        bin_width[best],
-        counts[best].tolist(),
-    )
+    step = math.ceil(trials / BATCHES)
+    batches = [slice(start, start + step) for start in range(0, trials, step)]
+    return max(map_items(run_batch, batches), key=lambda separation: separation.goodness)

@@ -11,9 +11,9 @@ from core.arrays import Floats, spaced_rows
 from core.errors import UnsuitableError
 from core.geometry import falling_eigen
 from core.moments import Moments
-from core.parallel import map_items
+from core.parallel import map_items, map_seeded
 from core.partition import CountedParams, Group, Partition, Shape
-from core.progress import Progress, portion
+from core.progress import Progress, held, portion
 
 MOST_FEATURES = 300
 """Every merge takes the eigenvalues of d × d matrices."""
@@ -50,21 +50,22 @@ class OrclusParams(CountedParams):
 
 def fit(points: Floats, params: OrclusParams, rng: Generator, progress: Progress) -> Partition:
     n_rows, width = points.shape
-    k = params.n_clusters or count_clusters(points, "any", rng, portion(progress, 0, 0))
+    k = params.n_clusters or count_clusters(points, "any", rng, held(progress))
     k = min(k, params.initial_seeds or k)
     supported = min(n_rows // (2 * width), _most_seeds(width))
     seeds = params.initial_seeds or max(min(SEEDS_PER_CLUSTER * k, supported), k)
     descent = Descent(k, seeds, params.outliers, params.axis_parallel)
 
-    # Directions in which no row varies are tight for every partition, so the search leaves them out.
+    # Directions in which no row varies are tight for every partition: the search leaves them out.
     pool = points[
         spaced_rows(n_rows, min(descent.sample_size(2 * seeds, width), _most_rows(width)))
     ]
     span, idle = _span(pool, params.axis_parallel)
     pool = pool @ span.T
+    trials: list[Outcome] = []
     if params.subspace_dim:
         tight = max(params.subspace_dim - len(idle), 1)
-        idle, trials = idle[: params.subspace_dim - tight], []
+        idle = idle[: params.subspace_dim - tight]
     else:
         tight, trials = _choose_dimension(pool, descent, rng, portion(progress, 0, 0.5))
 
@@ -106,8 +107,7 @@ def _choose_dimension(
     if width == 1:
         return 1, []
     tried = sorted({max(round(share * width), 1) for share in TRIED_SHARES} | {width})
-    starts = zip(tried, rng.spawn(len(tried)), strict=True)
-    runs = map_items(lambda start: descent.run(points, *start, progress), starts)
+    runs = map_seeded(lambda tight, each: descent.run(points, tight, each, progress), tried, rng)
     everything = np.cov(points, rowvar=False, bias=True)
     curves = [sparsity_curve(run.summaries, everything, descent.axis_parallel) for run in runs]
     # Past l = d the coefficient is taken to be 1, so that round, distant clusters get l = d.

@@ -10,7 +10,7 @@ from numpy.random import Generator
 from core.algorithms.orclus.clusters import Clusters, assign, find_vectors, merge
 from core.arrays import Floats, sample_rows
 from core.moments import Moments
-from core.progress import Progress, portion
+from core.progress import Progress, held
 
 ALPHA = 0.5
 """The share of the clusters that each round keeps."""
@@ -52,7 +52,7 @@ class Descent:
         clusters = Clusters(points[sample_rows(n_rows, self.initial_seeds, rng)], None)
         for count, dimension in schedule(self.initial_seeds, self.n_clusters, width, tight):
             sample = points[sample_rows(n_rows, self.sample_size(len(clusters.seeds), width), rng)]
-            labels, _ = assign(sample, clusters, self.outliers, portion(progress, 0, 0))
+            labels, _ = assign(sample, clusters, self.outliers, held(progress))
             summaries = self._without_strays(Moments.of(sample, labels, len(clusters.seeds)), count)
             summaries = merge(summaries, count, dimension, self.axis_parallel, progress)
             clusters = find_vectors(summaries, dimension, self.axis_parallel)
@@ -63,7 +63,7 @@ class Descent:
         before = np.full(len(points), -2)
         for _ in range(MOST_POLISHES):
             clusters = find_vectors(summaries, tight, self.axis_parallel)
-            labels, distances = assign(points, clusters, self.outliers, portion(progress, 1, 1))
+            labels, distances = assign(points, clusters, self.outliers, held(progress, 1))
             summaries = Moments.of(points, labels, len(clusters.seeds))
             summaries = summaries.take(np.flatnonzero(summaries.size))
             if np.count_nonzero(labels != before) <= SETTLED_SHARE * len(points):
@@ -82,7 +82,7 @@ class Descent:
         return points[sample_rows(len(points), size, np.random.default_rng(0))]
 
     def _without_strays(self, summaries: Moments, count: int) -> Moments:
-        """A cluster with fewer rows than features looks perfectly flat, and would win every merge."""
+        """A cluster with fewer rows than features looks perfectly flat, and wins every merge."""
         sound = int(np.count_nonzero(summaries.size > summaries.mean.shape[1]))
         if self.outliers:
             sound = min(sound, round((1 - DISCARDED_SHARE) * len(summaries.size)))

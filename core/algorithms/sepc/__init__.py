@@ -12,7 +12,7 @@ from core.algorithms.sepc.trials import LARGEST_SET, Box, Trials, best_set_size
 from core.arrays import OUTLIER, Floats, Ints, Mask, means_by_label, sample_rows, spaced_rows
 from core.errors import NoClustersError
 from core.partition import Group, Params, Partition, Shape
-from core.progress import Progress, portion
+from core.progress import Progress, held, portion
 from core.resolution import variance_floors
 from core.scaling import ScaleChoice
 
@@ -131,7 +131,7 @@ def _extract(
     remaining = np.arange(len(points))
     floor = variance_floors(points).rounding[features]
     while len(features) and len(remaining) >= min_size and len(finds) < params.max_clusters:
-        searching = portion(progress, *[1 - len(remaining) / len(points)] * 2)
+        searching = held(progress, 1 - len(remaining) / len(points))
         sample = points[remaining[sample_rows(len(remaining), SAMPLE_ROWS, rng)]].take(features, 1)
         least = max(math.ceil(min_size * len(sample) / len(remaining)), min(LEAST_ROWS, min_size))
         core = min(least, LEAST_ROWS) if params.refine else least  # a box grows when refined

@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
+from core.algorithms.sepc.kernels import best_trial, most_dimensions, to_marks
 from core.arrays import Floats, Ints
-from core.parallel import kernel, map_items
+from core.parallel import map_items
 from core.progress import Progress
 
 LARGEST_SET = 12
@@ -64,13 +65,14 @@ class Trials:
     def search(self, points: Floats, least: int, rng: Generator, progress: Progress) -> Finds:
         """Boxes of at least `least` rows that beat the stopping score of section 5.2."""
         n_rows, n_features = points.shape
-        columns = np.ascontiguousarray(points.T)
+        columns, marks = np.ascontiguousarray(points.T), to_marks(points, self.width)
         to_beat = self.score(self.alpha * n_rows, self.min_dims) - 1e-9
         most = min(MOST_COMPARISONS / (self.set_size * n_features), MOST_TRIALS)
         found: list[tuple[float, int, Ints]] = []
 
         def run_batch(batch_rng: Generator) -> list[tuple[float, int, Ints]]:
             sets = _draw_sets(n_rows, self.set_size, batch, batch_rng)
+            sets = sets[most_dimensions(marks, sets) >= self._fewest_dimensions(n_rows, to_beat)]
             rule = (self.width, -math.log(self.beta), self.min_dims, least, to_beat)
             pieces = np.array_split(sets, PIECES_PER_BATCH)
             results = [(*best_trial(points, columns, piece, *rule), piece) for piece in pieces]
@@ -93,6 +95,10 @@ class Trials:
         boxes = [self._box(points[rows]) for _, _, rows in found]
         return Finds(boxes, -math.expm1(made * math.log1p(-success)))
 
+    def _fewest_dimensions(self, n_rows: int, to_beat: float) -> float:
+        """With fewer, a trial could not win with every row inside. Most trials end here."""
+        return max(self.min_dims, (math.log(n_rows) - to_beat) / math.log(self.beta))
+
     def _box(self, discriminating: Floats) -> Box:
         least, most = discriminating.min(axis=0), discriminating.max(axis=0)
         dimensions = np.flatnonzero(most - least <= self.width)
@@ -103,51 +109,3 @@ def _draw_sets(n_rows: int, size: int, count: int, rng: Generator) -> Ints:
     """(count, size): different rows in each set. Sorted draws with repeats are spread apart."""
     size = min(size, n_rows)
     return np.sort(rng.integers(n_rows - size + 1, size=(count, size)), axis=1) + np.arange(size)
-
-
-@kernel
-def best_trial(
-    points: Floats,
-    columns: Floats,
-    sets: Ints,
-    width: float,
-    dimension_worth: float,
-    min_dims: int,
-    least: int,
-    to_beat: float,
-) -> tuple[float, int, int]:
-    """The score, size and number of the best of `sets`; a size of 0 if none beats `to_beat`."""
-    n_rows, n_features = points.shape
-    low, high = np.empty(n_features), np.empty(n_features)
-    inside = np.empty(n_rows, np.uint32)
-    best_size = best = 0
-    for trial in range(len(sets)):
-        first = points[sets[trial, 0]]
-        for j in range(n_features):
-            low[j] = high[j] = first[j]
-        for member in range(1, sets.shape[1]):
-            row = points[sets[trial, member]]
-            for j in range(n_features):
-                low[j] = row[j] if row[j] < low[j] else low[j]
-                high[j] = row[j] if row[j] > high[j] else high[j]
-        n_dimensions = 0
-        for j in range(n_features):
-            n_dimensions += high[j] - low[j] <= width
-        if n_dimensions < min_dims:
-            continue
-        # Most trials end here: they could not win with every row inside.
-        needed = max(np.exp(to_beat - n_dimensions * dimension_worth), least - 0.5)
-        size, narrowed = n_rows, False
-        for j in range(n_features):
-            if size <= needed:  # the others end as soon as too few rows are left
-                break
-            if high[j] - low[j] <= width:
-                column, floor, ceiling, kept = columns[j], high[j] - width, low[j] + width, 0
-                for position in range(size):
-                    i = inside[position] if narrowed else np.uint32(position)
-                    inside[kept] = i
-                    kept += (column[i] >= floor) & (column[i] <= ceiling)
-                size, narrowed = kept, True
-        if size > needed:
-            to_beat, best_size, best = np.log(size) + n_dimensions * dimension_worth, size, trial
-    return to_beat, best_size, best
