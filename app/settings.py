@@ -37,9 +37,11 @@ class Settings(BaseSettings):
     broker_url: str | None = Field(default=None, repr=False)
     workers: int = Field(default=1, ge=0)
     threads: PositiveInt | None = None
+    warm_up: bool = True
     lease_seconds: Seconds = 30
     model_cache_bytes: PositiveInt = 512 * MIB
     log_level: Literal["debug", "info", "warning", "error"] = "info"
+    log_format: Literal["json", "text"] | None = None
 
     api_keys: Annotated[list[SecretStr], NoDecode] = []
     allow_unauthenticated: bool = False
@@ -64,7 +66,7 @@ class Settings(BaseSettings):
             raise ValueError("give one key or more, separated by commas")
         return keys
 
-    @field_validator("log_level", mode="before")
+    @field_validator("log_level", "log_format", mode="before")
     @classmethod
     def _in_any_case(cls, value: Any) -> Any:
         return value.lower() if isinstance(value, str) else value

@@ -9,6 +9,7 @@ from core.training import warm_up
 
 def warm_process(settings: Settings) -> None:
     parallel.configure(settings.threads)
-    warm_up()
+    if settings.warm_up:
+        warm_up()
     gc.collect()
     gc.freeze()  # A full collection would otherwise pause the work to walk every library's objects.

@@ -1,9 +1,6 @@
 """The job that fits a model to a dataset."""
 
-from collections.abc import Sequence
-
 from app.specs import parse_spec
-from app.store import Store
 from app.store.datasets import Contents
 from app.store.jobs import Job
 from app.store.leases import Result
@@ -13,11 +10,10 @@ from core.progress import Progress
 from core.training import Data, train
 
 
-def fit(job: Job, dataset: Contents, store: Store, progress: Progress) -> Result:
+def fit(job: Job, dataset: Contents, progress: Progress) -> Result:
     data = Data(dataset.points, dataset.features, dataset.labels)
     found = train(data, parse_spec(job.spec).recipe(), progress)
-    if dataset.row_ids is not None:
-        _name_typical_rows(found.model, dataset.row_ids)
+    _trace_typical_rows(found.model, dataset)
     assignments = Assignments(
         labels=found.labels,
         predicted=found.predicted,
@@ -32,7 +28,11 @@ def fit(job: Job, dataset: Contents, store: Store, progress: Progress) -> Result
     return model.insert
 
 
-def _name_typical_rows(model: Model, row_ids: Sequence[str]) -> None:
+def _trace_typical_rows(model: Model, dataset: Contents) -> None:
+    """Give each its id and its position in the upload, as the assignments do."""
     for cluster in model.clusters:
         for typical in cluster.explanation.typical_rows:
-            typical.id = row_ids[typical.row]
+            if dataset.row_ids is not None:
+                typical.id = dataset.row_ids[typical.row]
+            if dataset.source_rows is not None:
+                typical.row = int(dataset.source_rows[typical.row])

@@ -5,21 +5,21 @@ import time
 from collections.abc import Callable
 from typing import TypeVar
 
+from app.logs import logging_for_job
 from app.settings import Settings
 from app.store import Store
-from app.store.datasets import Contents
 from app.store.errors import DiskFullError, NotFoundError, StoreError, UnavailableError
-from app.store.jobs import Job, Kind
+from app.store.jobs import Job
 from app.store.leases import Lease, Result
 from core.errors import FitError
 from core.progress import Progress
 from worker.fit import fit
 from worker.heartbeat import Heartbeat, LeaseLostError
 from worker.recent import RecentDataset
+from worker.score import score
 
 logger = logging.getLogger(__name__)
 
-WORK: dict[Kind, Callable[[Job, Contents, Store, Progress], Result]] = {"fit": fit}
 RETRY_SECONDS = 0.5
 T = TypeVar("T")
 
@@ -34,6 +34,10 @@ class Runner:
         self._recent = RecentDataset(store.datasets)
 
     def run(self, lease: Lease) -> None:
+        with logging_for_job(lease.job.id, lease.job.request_id):
+            self._run(lease)
+
+    def _run(self, lease: Lease) -> None:
         job, leases = lease.job, self.store.leases
         logger.info("Job %s started, attempt %d", job.id, job.attempts)
         try:
@@ -51,8 +55,7 @@ class Runner:
     def _attempt(self, lease: Lease, progress: Progress) -> str:
         job, leases = lease.job, self.store.leases
         try:
-            dataset = self._patiently(lambda: self._recent.load(job.dataset_id))
-            result = WORK[job.kind](job, dataset, self.store, progress)
+            result = self._work(job, progress)
             progress(1, "saving")
             if not self._patiently(lambda: leases.succeed(lease, result)):
                 raise LeaseLostError
@@ -63,6 +66,11 @@ class Runner:
             self._patiently(lambda: leases.fail(lease, reason))
             return f"failed: {reason}"
         return "succeeded"
+
+    def _work(self, job: Job, progress: Progress) -> Result:
+        if job.kind == "score":
+            return self._patiently(lambda: score(job, self.store, progress))
+        return fit(job, self._patiently(lambda: self._recent.load(job.dataset_id)), progress)
 
     def _patiently(self, action: Callable[[], T]) -> T:
         """Outwait a database restart, for as long as a lease lasts, rather than lose the work."""

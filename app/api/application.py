@@ -6,7 +6,18 @@ from importlib.metadata import version
 
 from fastapi import FastAPI
 
-from app.api import classify, datasets, health, jobs, models
+from app.api import (
+    classify,
+    datasets,
+    health,
+    inference,
+    jobs,
+    models,
+    models_transfer,
+    names,
+    pages,
+    scores,
+)
 from app.api.access import AccessControl
 from app.api.chores import Chore
 from app.api.context import Context
@@ -41,7 +52,8 @@ def create_app(settings: Settings) -> FastAPI:
     )
     app.state.context = Context(settings)
     # Routes are tried in order, so the one whose latency matters most comes first.
-    for resource in (classify, datasets, jobs, models, health):
+    resources = classify, datasets, jobs, models, models_transfer, names, scores, pages
+    for resource in (*resources, health, inference):
         app.include_router(resource.router)
     install_docs(app, needs_key=bool(settings.api_keys))
     install_error_handlers(app)

@@ -7,11 +7,12 @@ from anyio import to_thread
 from fastapi import Request, Response
 from pydantic import BaseModel, ValidationError
 
+from app.answers import Classified
 from app.api import examples
 from app.api.bodies import MULTIPART, Limit, is_json, media_type, read_body, read_buffer, spooled
 from app.api.classify_answers import NPZ, as_json, as_npz, check_size, classified
 from app.api.classify_points import Batch, batch_from_array, batch_from_json
-from app.api.classify_schemas import Classified, ClassifyOptions, ClassifyQuery, ClassifyRequest
+from app.api.classify_schemas import ClassifyOptions, ClassifyQuery, ClassifyRequest
 from app.api.context import Context, context_of
 from app.api.docs import BINARY, FILE_FORM, parameters_of, schema_of
 from app.api.errors import ApiError, describe_faults
@@ -26,6 +27,8 @@ router = strict_router("classify")
 NPY = "application/x-npy"
 SMALL_WORK = 2**26
 """Points × the model's bytes, up to which an answer takes about a millisecond."""
+EXPLAIN_COST = 20
+"""Explaining a point counts as classifying this many."""
 T = TypeVar("T")
 Schema = TypeVar("Schema", bound=BaseModel)
 
@@ -68,7 +71,7 @@ async def classify(request: Request) -> Response:
             "model_id is missing. Send JSON with 'Content-Type: application/json', "
             "or a file to /classify?model_id=...",
         )
-    query = _validated(ClassifyQuery, _query(request))
+    query = validated(ClassifyQuery, _query(request))
     loaded = await service.predictors.get(query.model_id)
     features, limit = loaded.stored.model.features, Limit.of(service.settings, "max_classify_bytes")
 
@@ -77,7 +80,7 @@ async def classify(request: Request) -> Response:
 
     if media_type(request) == NPY:
         body = await read_buffer(request, limit)
-        return await _on_a_thread(
+        return await on_a_thread(
             service,
             lambda: answer(batch_from_array(array_from_bytes(body, service.limits), features)),
         )
@@ -94,21 +97,20 @@ async def classify(request: Request) -> Response:
             )
             return Batch(table.points, table.row_ids, warnings=table.warnings)
 
-        return await _on_a_thread(service, lambda: answer(read()))
+        return await on_a_thread(service, lambda: answer(read()))
 
 
 async def _classify_json(request: Request, service: Context) -> Response:
     limit = Limit.of(service.settings, "max_json_bytes", "max_classify_bytes")
     body = await read_body(request, limit)
-    is_small = len(body) <= SMALL_BODY_BYTES
 
     def parse() -> ClassifyRequest:
         document = parse_json(body, service.limits)
         if isinstance(document, dict) and request.scope["query_string"]:
             document = _query(request) | document
-        return _validated(ClassifyRequest, document)
+        return validated(ClassifyRequest, document)
 
-    asked = parse() if is_small else await _on_a_thread(service, parse)
+    asked = parse() if len(body) <= SMALL_BODY_BYTES else await on_a_thread(service, parse)
     if not isinstance(asked.points, list) or not asked.points:
         raise ApiError(422, "points must be a list of one row or more, such as [[1.5, 2.0]].")
     loaded = await service.predictors.get(asked.model_id)
@@ -117,9 +119,9 @@ async def _classify_json(request: Request, service: Context) -> Response:
         batch = batch_from_json(asked.points, loaded.stored.model.features)
         return _answer(request, loaded, batch, asked)
 
-    if is_small and len(asked.points) * loaded.nbytes <= SMALL_WORK:
+    if is_quick(len(body), len(asked.points) * (EXPLAIN_COST if asked.explain else 1), loaded):
         return answer()
-    return await _on_a_thread(service, answer)
+    return await on_a_thread(service, answer)
 
 
 def _answer(
@@ -127,10 +129,17 @@ def _answer(
 ) -> Response:
     check_size(batch.points.shape[0], loaded, context_of(request).settings)
     render = as_npz if NPZ in request.headers.get("accept", "") else as_json
+    if options.explain and render is as_npz:
+        raise ApiError(422, f"Explanations come as JSON only. Leave out explain, or Accept: {NPZ}.")
     return render(classified(loaded, batch, options), options)
 
 
-async def _on_a_thread(service: Context, work: Callable[[], T]) -> T:
+def is_quick(body_bytes: int, n_points: int, loaded: LoadedModel) -> bool:
+    """Whether the answer takes less time than a trip to a thread would."""
+    return body_bytes <= SMALL_BODY_BYTES and n_points * loaded.nbytes <= SMALL_WORK
+
+
+async def on_a_thread(service: Context, work: Callable[[], T]) -> T:
     return await to_thread.run_sync(work, limiter=service.batch_threads)
 
 
@@ -142,7 +151,7 @@ def _query(request: Request) -> dict[str, Any]:
     }
 
 
-def _validated(schema: type[Schema], document: Any) -> Schema:
+def validated(schema: type[Schema], document: Any) -> Schema:
     try:
         return schema.model_validate(document)
     except ValidationError as error:

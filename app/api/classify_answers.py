@@ -12,10 +12,13 @@ from app.api.errors import ApiError
 from app.api.predictors import LoadedModel
 from app.api.routing import json_response
 from app.settings import Settings
+from core.arrays import Ints
 from core.model import Model
-from core.prediction import soft_memberships
+from core.prediction import EXPLAINED_FEATURES, PointExplanation, Predictor, soft_memberships
 
 NPZ = "application/x-npz"
+MOST_EXPLAINED = 2_000_000
+"""Numbers in the explanations of one answer. They are Python objects until they are sent."""
 
 
 def check_size(n_rows: int, loaded: LoadedModel, settings: Settings) -> None:
@@ -37,10 +40,12 @@ def classified(loaded: LoadedModel, batch: Batch, options: ClassifyOptions) -> d
     stored, predictor = loaded.stored, loaded.predictor
     odds_threshold = _odds_threshold(stored.model, options)
     batch = settled(batch, stored.summary.missing, stored.fill)
+    found = predictor.classify(batch.points, odds_threshold)
     fields = {
         "model_id": loaded.id,
         "classes": predictor.classes,
-        **predictor.classify(batch.points, odds_threshold)._asdict(),
+        **found._asdict(),
+        "explanations": _explained(predictor, batch, found.labels) if options.explain else None,
         "row_ids": batch.row_ids,
         "source_rows": batch.source_rows,
         "warnings": batch.warnings or None,
@@ -65,6 +70,18 @@ def as_npz(fields: dict[str, Any], options: ClassifyOptions) -> Response:
     archive = io.BytesIO()
     np.savez(archive, allow_pickle=False, **fields)
     return Response(archive.getbuffer(), media_type=NPZ)
+
+
+def _explained(predictor: Predictor, batch: Batch, labels: Ints) -> list[PointExplanation]:
+    dimension = max(cluster.dimension for cluster in predictor.model.clusters)
+    most = max(1, MOST_EXPLAINED // (dimension + 2 * EXPLAINED_FEATURES))
+    if len(labels) > most:
+        raise ApiError(
+            413,
+            f"With this model, one request can explain {most:,} points, and it has "
+            f"{len(labels):,}. Send them in several requests, or leave out explain.",
+        )
+    return predictor.explain(batch.points, labels)
 
 
 def _odds_threshold(model: Model, options: ClassifyOptions) -> float | None:

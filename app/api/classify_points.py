@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
+from app.gaps import places, stored_values
 from app.ingest import IngestError
 from app.ingest.errors import counted, listing, quote
 from app.store.datasets import Missing
@@ -54,19 +55,19 @@ def batch_from_array(array: Floats, features: Sequence[str]) -> Batch:
 def settled(batch: Batch, missing: Missing, fill: Floats | None) -> Batch:
     """The batch with finite points only: missing values are treated as the dataset's were."""
     points = batch.points
-    values = points.reshape(-1) if isinstance(points, np.ndarray) else points.data
+    values = stored_values(points)
     with np.errstate(over="ignore", invalid="ignore"):
         if values @ values < LARGEST_VALUE**2:  # One quick pass, which NaN and infinity fail too.
             return batch
     if (too_large := np.abs(values) > LARGEST_VALUE).any():
         raise IngestError(
-            f"points[{_places(points, too_large)[0][0]}] has a value that is infinite, or beyond "
+            f"points[{places(points, too_large)[0][0]}] has a value that is infinite, or beyond "
             f"±{LARGEST_VALUE:g}. Send finite numbers."
         )
     gaps = np.isnan(values)
     if not gaps.any():
         return batch
-    rows, columns = _places(points, gaps)
+    rows, columns = places(points, gaps)
     found = counted(len(rows), "missing value")
     if missing == "drop":
         return _without_rows(batch, rows, found)
@@ -76,17 +77,9 @@ def settled(batch: Batch, missing: Missing, fill: Floats | None) -> Batch:
             "them (missing=error). Fill them in, or fit a model to a dataset with missing=median."
         )
     filled = points.copy()
-    (filled.reshape(-1) if isinstance(filled, np.ndarray) else filled.data)[gaps] = fill[columns]
+    stored_values(filled)[gaps] = fill[columns]
     warning = f"Filled {found} with medians of the model's dataset, as it did (missing=median)."
     return replace(batch, points=filled, warnings=[*batch.warnings, warning])
-
-
-def _places(points: Points, marked: Any) -> tuple[Ints, Ints]:
-    """The rows and columns of the marked values."""
-    positions = np.flatnonzero(marked)
-    if isinstance(points, np.ndarray):
-        return positions // points.shape[1], positions % points.shape[1]
-    return np.searchsorted(points.indptr, positions, "right") - 1, points.indices[positions]
 
 
 def _without_rows(batch: Batch, rows: Ints, found: str) -> Batch:

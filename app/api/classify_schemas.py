@@ -1,4 +1,4 @@
-"""What /classify takes and gives."""
+"""What /classify takes."""
 
 from typing import Annotated, Literal
 
@@ -13,6 +13,9 @@ JsonRows = list[list[float | None]] | list[dict[str, float | None]] | list[Spars
 
 class ClassifyOptions(Document):
     model_id: str = Field(max_length=200)
+    """A model's id, or a name that it was given."""
+    explain: bool = False
+    """Adds `explanations`: where each point stands on its cluster, and why it is off it."""
     threshold: float | None = Field(default=None, ge=0, le=1)
     """Adds `memberships`: for each point, the classes whose posterior is at least this."""
     odds_threshold: Annotated[float, Field(gt=0)] | Literal["roc"] | None = None
@@ -29,26 +32,3 @@ class ClassifyRequest(ClassifyOptions):
 
 class ClassifyQuery(ClassifyOptions, ReadOptions):
     """For a body that is a file: the options, and how to read it."""
-
-
-class Classified(Document):
-    """One entry a point. As .npz, `memberships` is a boolean array shaped like `posteriors`."""
-
-    model_id: str
-    classes: list[int] | list[str]
-    """Cluster ids, or a classifier's class names."""
-    labels: list[int] | list[str]
-    """Each point's most probable class."""
-    posteriors: list[list[float]]
-    """In the order of `classes`."""
-    log_density: list[float]
-    """Of the whole mixture, in the user's units."""
-    outlier: list[bool]
-    """Whether the point is untypical of every cluster."""
-    memberships: list[list[int]] | list[list[str]] | None = None
-    row_ids: list[str] | None = None
-    """If the file had an id column."""
-    source_rows: list[int] | None = None
-    """If points were dropped for missing values: the 0-based position of each that was not."""
-    warnings: list[str] | None = None
-    """What was done about missing values and unknown columns."""

@@ -6,6 +6,7 @@ from typing import Annotated
 from anyio import CapacityLimiter
 from fastapi import Depends, Request
 
+from app.api.metrics import Metrics
 from app.api.predictors import Predictors
 from app.api.sweeper import Dispatcher
 from app.api.waiting import Waiters
@@ -29,6 +30,7 @@ class Context:
         )
         self.stopping = threading.Event()
         self.store = Store(settings)
+        self.metrics = Metrics(self.store.database)
         self.predictors = Predictors(self.store.models, settings.model_cache_bytes)
         self.waiters = Waiters(self.store.jobs, self.stopping)
         self.dispatcher = (

@@ -146,6 +146,7 @@ async def _store(service: Context, name: str | None, read: Callable[[], Table]) 
         )
         return service.store.datasets.add(
             contents,
+            gaps=table.gaps,
             name=name,
             label_column=table.label_column,
             id_column=table.id_column,

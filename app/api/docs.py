@@ -28,13 +28,16 @@ def schema_of(model: type[BaseModel], mode: JsonSchemaMode = "validation") -> di
 
 
 def parameters_of(model: type[BaseModel]) -> list[dict[str, Any]]:
-    """For `openapi_extra`, on a route that reads its query itself."""
+    """For `openapi_extra`, on a route that reads its query itself.
+
+    Defaults are left out: Swagger UI would send them all, even beside a body that they do not suit.
+    """
     return [
         {
             "name": name,
             "in": "query",
             "description": schema.get("description", ""),
-            "schema": schema,
+            "schema": {key: value for key, value in schema.items() if key != "default"},
         }
         for name, schema in model.model_json_schema()["properties"].items()
     ]

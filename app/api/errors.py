@@ -7,6 +7,7 @@ from typing import Any
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
+from fastapi.responses import JSONResponse
 from pydantic import BaseModel
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
@@ -60,6 +61,8 @@ def problem_response(
     if status in RETRY_SECONDS:
         headers = {"Retry-After": str(RETRY_SECONDS[status]), **(headers or {})}
     detail = detail.encode(errors="replace").decode()  # It may quote anything that a user sent.
+    if request.scope["path"].startswith("/v2"):  # The inference protocol has its own form.
+        return JSONResponse({"error": detail}, 400 if status == 422 else status, headers)
     problem = Problem(title=HTTPStatus(status).phrase, status=status, detail=detail)
     return Response(problem.model_dump_json(), status, headers, PROBLEM_JSON)
 

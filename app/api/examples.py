@@ -23,3 +23,4 @@ JOBS = {
 }
 
 CLASSIFY = {"model_id": "MODEL_ID", "points": [[5.0, 13.0, 20.0], [34.0, 60.0, 64.0]]}
+INFER = {"inputs": [{"name": "points", "shape": [1, 3], "datatype": "FP64", "data": [5, 13, 20]}]}

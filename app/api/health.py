@@ -1,8 +1,10 @@
-"""Probes."""
+"""Probes and metrics."""
 
 from typing import Literal
 
 from fastapi import Response
+from fastapi.responses import PlainTextResponse
+from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 
 from app.api.context import Service
 from app.api.routing import strict_router
@@ -40,3 +42,9 @@ def get_readiness(service: Service, response: Response) -> Readiness:
     return Readiness(
         status="degraded" if broker == "down" else "ready", database="up", broker=broker
     )
+
+
+@router.get("/metrics", response_class=PlainTextResponse)
+def get_metrics(service: Service) -> Response:
+    """Requests, latency, queue depth, and jobs' durations and outcomes, for Prometheus."""
+    return Response(service.metrics.exposition(), media_type=CONTENT_TYPE_PLAIN_0_0_4)

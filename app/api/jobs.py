@@ -8,6 +8,7 @@ from app.api import examples
 from app.api.context import Context, Service
 from app.api.errors import ApiError
 from app.api.routing import Paging, strict_router
+from app.logs import request_id
 from app.settings import MIB
 from app.specs import FitSpec, JobSpec
 from app.store.jobs import Job, Status
@@ -43,6 +44,7 @@ def submit_job(
             document,
             queue_limit=service.settings.max_queued_jobs,
             idempotency_key=idempotency_key,
+            request_id=request_id.get(),
         )
     response.headers["Location"] = f"/jobs/{job.id}"
     return job

@@ -6,46 +6,21 @@ import numpy as np
 from fastapi import Path, Query, Request, Response
 from fastapi.responses import StreamingResponse
 
+from app.answers import RowAssignments
 from app.api.context import Service
 from app.api.errors import ApiError
-from app.api.routing import MOST_ROWS, Offset, Paging, json_response, strict_router
+from app.api.models_schemas import FittedModel, ModelReference
+from app.api.routing import MOST_ROWS, Offset, Paging, attachment, json_response, strict_router
 from app.api.spreadsheets import csv_chunks
 from app.store.models import Assignments, ModelSummary
 from app.store.paging import Page
-from core.model import Cluster, ClusterDensity, Document, Matrix, Model
+from core.model import Cluster
 
 router = strict_router("models")
 
 WIDE_FEATURES = 500
 """Above this, a model leaves its clusters' largest fields to the route for one cluster."""
 _LARGE_FIELDS = {"basis", "subspace", "density"}
-
-
-class ListedCluster(Cluster):
-    """A cluster in its model. Above 500 features, `basis`, `subspace` and `density` are absent."""
-
-    basis: Matrix | None = None  # type: ignore[assignment]
-    density: ClusterDensity | None = None  # type: ignore[assignment]
-
-
-class FittedModel(Model, ModelSummary):
-    clusters: list[ListedCluster]  # type: ignore[assignment]
-    """Numbered from 0 by falling size."""
-
-
-class RowAssignments(Document):
-    """One entry a row, in upload order."""
-
-    labels: list[int]
-    """The algorithm's partition: a cluster's id, or -1 for an outlier."""
-    predicted: list[int] | list[str]
-    """Exactly what /classify gives the row."""
-    memberships: list[list[int]] | None = None
-    """Where clusters may overlap: all those that hold the row."""
-    row_ids: list[str] | None = None
-    """If the dataset had an id column."""
-    source_rows: list[int] | None = None
-    """If rows were dropped for missing values: the 0-based position in the upload."""
 
 
 @router.get("/models")
@@ -55,8 +30,9 @@ def list_models(paging: Paging, service: Service) -> Page[ModelSummary]:
 
 
 @router.get("/models/{model_id}", response_model=FittedModel)
-def get_model(model_id: str, service: Service) -> Response:
-    stored = service.store.models.get(model_id)
+def get_model(model_id: ModelReference, service: Service) -> Response:
+    """The clusters, what defines each one, and how well they fit."""
+    stored = service.store.models.get(service.store.models.id_of(model_id))
     model = stored.model
     left_out = _LARGE_FIELDS if len(model.features) > WIDE_FEATURES else set()
     return json_response(
@@ -68,10 +44,10 @@ def get_model(model_id: str, service: Service) -> Response:
 
 @router.get("/models/{model_id}/clusters/{cluster_id}", response_model=Cluster)
 def get_cluster(
-    model_id: str, cluster_id: Annotated[int, Path(ge=0)], service: Service
+    model_id: ModelReference, cluster_id: Annotated[int, Path(ge=0)], service: Service
 ) -> Response:
     """One cluster with all its fields, however many features there are."""
-    clusters = service.predictors.load(model_id).stored.model.clusters
+    clusters = service.predictors.load(service.store.models.id_of(model_id)).stored.model.clusters
     if cluster_id >= len(clusters):
         raise ApiError(404, f"The model's clusters are numbered from 0 to {len(clusters) - 1}.")
     return json_response(_cluster_json(clusters[cluster_id], set()))
@@ -83,7 +59,7 @@ def get_cluster(
     responses={200: {"content": {"text/csv": {"schema": {"type": "string"}}}}},
 )
 def get_assignments(
-    model_id: str,
+    model_id: ModelReference,
     request: Request,
     service: Service,
     limit: Annotated[int | None, Query(ge=1, le=MOST_ROWS, description="Default: all.")] = None,
@@ -94,19 +70,21 @@ def get_assignments(
 ) -> Response:
     """The cluster of each row of the dataset that the model was fitted to."""
     rows = slice(offset, None if limit is None else offset + limit)
-    columns = _columns(service.store.models.assignments(model_id, rows))
+    models = service.store.models
+    columns = _columns(models.assignments(models.id_of(model_id), rows))
     if format == "csv" or (format is None and "text/csv" in request.headers.get("accept", "")):
         return StreamingResponse(
             csv_chunks(_csv_columns(columns, offset)),
             media_type="text/csv",
-            headers={"Content-Disposition": 'attachment; filename="assignments.csv"'},
+            headers=attachment("assignments.csv"),
         )
     return json_response(columns)
 
 
 @router.delete("/models/{model_id}", status_code=204)
-def delete_model(model_id: str, service: Service) -> None:
-    service.store.models.delete(model_id)
+def delete_model(model_id: ModelReference, service: Service) -> None:
+    """Its names go with it."""
+    service.store.models.delete(service.store.models.id_of(model_id))
     service.predictors.refresh()
 
 

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 from starlette.concurrency import run_in_threadpool
 
-from app.store.errors import NotFoundError
 from app.store.models import Models, StoredModel
 from core.prediction import Predictor
 
@@ -45,10 +44,7 @@ class Predictors:
         with self._loading:  # A burst of requests for a cold model reads it only once.
             if loaded := self._cached(reference):
                 return loaded
-            model_id = self._models.resolve([reference]).get(reference)
-            if model_id is None:
-                raise NotFoundError("model", reference)
-            stored = self._models.get(model_id)
+            stored = self._models.get(self._models.id_of(reference))
             predictor = Predictor(stored.model)
             loaded = LoadedModel(stored, predictor, predictor.nbytes)
             self._keep(reference, loaded)

@@ -83,6 +83,11 @@ def json_response(document: Any, status: int = 200) -> Response:
     return Response(to_json(document), status, media_type="application/json")
 
 
+def attachment(filename: str) -> dict[str, str]:
+    """The header of a download. The name is always ours, never a user's."""
+    return {"Content-Disposition": f'attachment; filename="{filename}"'}
+
+
 @dataclass(frozen=True)
 class _Paging:
     limit: int

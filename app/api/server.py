@@ -1,6 +1,5 @@
 """One API process. `serve` is the first; it starts any others as `python -m app.api.server FD`."""
 
-import gc
 import signal
 import socket
 import sys
@@ -10,11 +9,11 @@ from types import FrameType
 import uvicorn
 
 from app.api.application import create_app
+from app.api.observer import Observer
 from app.children import stop_with_parent
 from app.logs import configure_logging
 from app.settings import Settings, SetupError, load_settings
-from core import parallel
-from core.training import warm_up
+from app.warmth import warm_process
 
 SHUTDOWN_SECONDS = 5
 """How long requests in flight have to finish."""
@@ -28,7 +27,7 @@ class Server(uvicorn.Server):
         self.on_exit: list[Callable[[], None]] = [self.app.state.context.stopping.set]
         """Called as soon as it is told to stop. The first ends the long polls."""
         config = uvicorn.Config(
-            self.app,
+            Observer(self.app, self.app.state.context.metrics),
             log_config=None,
             access_log=False,
             server_header=False,
@@ -65,12 +64,8 @@ def bind(host: str, port: int) -> socket.socket:
 
 def prepare(settings: Settings) -> Server:
     """A server whose first request will be as quick as any other."""
-    parallel.configure(settings.threads)
-    warm_up()
-    server = Server(settings)
-    gc.collect()
-    gc.freeze()  # A full collection would otherwise pause requests to walk every library's objects.
-    return server
+    warm_process(settings)
+    return Server(settings)
 
 
 if __name__ == "__main__":

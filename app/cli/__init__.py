@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from app.cli import demo, service
+from app.cli import classify, demo, fit, lists, service
 from app.settings import SetupError
 
 cli = typer.Typer(
@@ -13,7 +13,15 @@ cli = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for command in (service.serve, service.worker, demo.demo):
+for command in (
+    service.serve,
+    service.worker,
+    fit.fit,
+    classify.classify,
+    lists.jobs,
+    lists.models,
+    demo.demo,
+):
     cli.command()(command)
 
 

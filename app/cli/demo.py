@@ -23,7 +23,9 @@ def demo() -> None:
     console = Console(highlight=False, markup=False)
     # None of the user's settings: the demo must not touch their database.
     environment = {name: value for name, value in os.environ.items() if not name.startswith(PREFIX)}
-    console.print("Starting a throwaway service. The first start compiles its kernels.")
+    console.print(
+        "Starting a throwaway service. The first run compiles its kernels, and so is slow."
+    )
     with (
         tempfile.TemporaryDirectory() as folder,
         temporary_service(environment | {f"{PREFIX}DATA_DIR": folder}) as (url, key),

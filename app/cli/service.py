@@ -31,6 +31,7 @@ def serve(
 ) -> None:
     """Run the API. It also runs the jobs, unless SUBSPACED_BROKER_URL is set."""
     from app.api.access import is_loopback
+    from app.api.metrics import counted_together
     from app.api.server import bind, prepare
     from app.store.schema import migrate
 
@@ -51,8 +52,13 @@ def serve(
     signal.signal(signal.SIGTERM, lambda *_: sys.exit())  # Until the server takes signals over.
     workers = [python_command("worker.embedded")] * (0 if settings.broker_url else settings.workers)
     replicas = [python_command("app.api.server", str(listener.fileno()))] * (processes - 1)
-    with Children(workers) as working, Children(replicas, [listener.fileno()]) as answering:
-        logger.info("Loading the numerical kernels; the first start compiles them")
+    with (
+        counted_together(processes),
+        Children(workers) as working,
+        Children(replicas, [listener.fileno()]) as answering,
+    ):
+        if settings.warm_up:
+            logger.info("Loading the numerical kernels; the first start compiles them")
         server = prepare(settings)
         server.on_exit += [working.ask_to_stop, answering.ask_to_stop]
         address = f"[{host}]" if ":" in host else host

@@ -32,7 +32,8 @@ def temporary_service(environment: Mapping[str, str] = os.environ) -> Iterator[E
         tempfile.TemporaryFile() as log,
         subprocess.Popen(
             python_command("app.cli", "serve", "--attached", f"--port={port}"),
-            env={**environment, "SUBSPACED_API_KEYS": endpoint.api_key},
+            # One command needs few of the kernels, or none: they load as it meets them.
+            env={**environment, "SUBSPACED_API_KEYS": endpoint.api_key, "SUBSPACED_WARM_UP": "0"},
             stdin=subprocess.PIPE,  # Closing it, or dying, stops the service.
             stdout=log,
             stderr=log,

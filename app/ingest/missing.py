@@ -90,20 +90,18 @@ def _drop(table: Table, incomplete: Mask, found: str) -> Table:
 
 def _fill(table: Table, per_column: Ints, found: str) -> Table:
     points = table.points if _values(table.points).flags.writeable else table.points.copy()
-    fill = _medians(points)
+    fill, gaps = _medians(points), np.isnan(_values(points))
     if isinstance(points, np.ndarray):
         for position in np.flatnonzero(per_column):
-            column = points[:, position]
-            gaps = np.isnan(column)
-            column[gaps] = fill[position] = np.median(column[~gaps])
+            column, absent = points[:, position], gaps[:, position]
+            column[absent] = fill[position] = np.median(column[~absent])
     else:
-        gaps = np.isnan(points.data)
         points.data[gaps] = fill[points.indices[gaps]]
     warning = (
         f"Filled {found} with the column's median. "
         "Pass missing=drop to leave those rows out, or missing=error to refuse them."
     )
-    return replace(table, points=points, fill=fill, warnings=[*table.warnings, warning])
+    return replace(table, points=points, fill=fill, gaps=gaps, warnings=[*table.warnings, warning])
 
 
 def _medians(points: Points) -> Floats:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from app.ingest.options import Missing
-from core.arrays import Floats, Ints, Points
+from core.arrays import Floats, Ints, Mask, Points
 
 
 @dataclass
@@ -22,6 +22,8 @@ class Table:
     missing: Missing = "median"
     fill: Floats | None = None
     """Each feature's median, which stands in for a missing cell. None from `read_points`."""
+    gaps: Mask | None = None
+    """Which of the stored values were missing, if any were filled."""
     warnings: list[str] = field(default_factory=list)
     named: bool = False
     """Whether `features` are the file's own names, not ones made up from positions."""

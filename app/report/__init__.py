@@ -3,6 +3,6 @@
 `charts` and `comparisons` turn a model into coordinates; the templates draw them as inline SVG.
 """
 
-from app.report.pages import JobEntry, ModelEntry, render_index, render_report
+from app.report.pages import CONTENT_POLICY, JobEntry, ModelEntry, render_index, render_report
 
-__all__ = ["JobEntry", "ModelEntry", "render_index", "render_report"]
+__all__ = ["CONTENT_POLICY", "JobEntry", "ModelEntry", "render_index", "render_report"]

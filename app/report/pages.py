@@ -11,6 +11,11 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from app.report import charts, comparisons, wording
 from core.model import Model
 
+CONTENT_POLICY = (
+    "default-src 'none'; style-src 'unsafe-inline'; img-src data:; "
+    "base-uri 'none'; form-action 'none'"
+)
+
 
 @dataclass(frozen=True)
 class JobEntry:
@@ -59,4 +64,5 @@ def _environment() -> Environment:
         lstrip_blocks=True,
     )
     environment.filters.update(wording.FILTERS)
+    environment.globals["content_policy"] = CONTENT_POLICY
     return environment

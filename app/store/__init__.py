@@ -7,6 +7,8 @@ from app.store.datasets import Datasets
 from app.store.jobs import Jobs
 from app.store.leases import Leases
 from app.store.models import Models
+from app.store.names import Names
+from app.store.scores import Scores
 
 
 class Store:
@@ -17,6 +19,8 @@ class Store:
         self.bell = bell_for(self.database)
         self.datasets = Datasets(self.database)
         self.models = Models(self.database)
+        self.names = Names(self.database)
+        self.scores = Scores(self.database)
         self.jobs = Jobs(self.database, self.bell)
         self.leases = Leases(self.database, self.bell, settings.lease_seconds)
 

@@ -17,7 +17,7 @@ from app.store.database import Database
 from app.store.errors import NotFoundError, StoreError
 from app.store.paging import Page, Record, read_page
 from app.store.tables import Now, chunks, datasets, new_id
-from core.arrays import Floats, Ints, Points
+from core.arrays import Floats, Ints, Mask, Points
 from core.recipe import Shape
 
 Missing = Literal["median", "drop", "error"]
@@ -68,6 +68,7 @@ class Datasets:
         self,
         contents: Contents,
         *,
+        gaps: Mask | None = None,
         name: str | None = None,
         label_column: str | None = None,
         id_column: str | None = None,
@@ -76,12 +77,15 @@ class Datasets:
     ) -> Dataset:
         """Store a dataset, which appears whole or not at all.
 
+        `gaps` marks the stored values that were missing from the upload.
+
         It is written in many short transactions, and hidden until the last. One long
         transaction would stall every other writer on SQLite, heartbeats among them.
         """
         dataset_id, points = new_id("ds"), contents.points
         class_counts = None if contents.labels is None else Counter(contents.labels)
         named = _arrays_of(contents, list(class_counts or ()))
+        named["gaps"] = None if gaps is None else np.packbits(gaps)
         self._database.require_room(sum(each.nbytes for each in named.values() if each is not None))
         row = datasets.insert().values(
             id=dataset_id,
@@ -136,6 +140,15 @@ class Datasets:
     def rows(self, dataset_id: str, rows: slice) -> Points:
         with self._reading(dataset_id) as (row, reader):
             return _points(reader, row.n_features, range(row.n_rows)[rows])
+
+    def rows_with_gaps(self, dataset_id: str, rows: slice) -> Points:
+        """With NaN again where a missing value was filled."""
+        with self._reading(dataset_id) as (row, reader):
+            wanted = range(row.n_rows)[rows]
+            points = _points(reader, row.n_features, wanted)
+            if "gaps" in reader:
+                _reopen_gaps(reader, points, wanted.start)
+            return points
 
     def origins(self, dataset_id: str) -> tuple[list[str] | None, Ints | None]:
         """`row_ids` and `source_rows`, without the points."""
@@ -221,6 +234,16 @@ def _points(reader: arrays.Reader, n_features: int, rows: range) -> Points:
     entries = slice(int(indptr[0]), int(indptr[-1]))
     parts = reader.read("values", entries), reader.read("indices", entries), indptr - indptr[0]
     return csr_array(parts, shape=(len(rows), n_features))
+
+
+def _reopen_gaps(reader: arrays.Reader, points: Points, first_row: int) -> None:
+    """The array `gaps` has a bit for each stored value."""
+    if isinstance(points, np.ndarray):
+        values, first = points.reshape(-1), first_row * points.shape[1]
+    else:
+        values, first = points.data, int(reader.read("indptr", slice(first_row, first_row + 1))[0])
+    bits = np.unpackbits(reader.read("gaps", slice(first // 8, (first + len(values)) // 8 + 1)))
+    values[bits[first % 8 :][: len(values)].view(np.bool_)] = np.nan
 
 
 def _decode(codes: Array, classes: list[str]) -> list[str]:

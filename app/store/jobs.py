@@ -32,7 +32,7 @@ class Job(Record):
     """How many times a worker has taken it up."""
     dataset_id: str
     model_id: str | None
-    """The model that a fit made, once it has succeeded."""
+    """The model that a fit made, once it has succeeded; or the one that a scoring job uses."""
     error: str | None
     """Why it failed, and what to change."""
     spec: dict[str, JsonValue]

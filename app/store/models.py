@@ -4,6 +4,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
+from pydantic import Field
 from sqlalchemy import Connection, select
 
 from app.store import arrays
@@ -32,6 +33,8 @@ class ModelSummary(Record):
     n_clusters: int
     missing: Missing
     """What /classify does with missing values: the same as the model's dataset did."""
+    names: list[str] = Field(default_factory=list)
+    """The names that lead to it."""
 
 
 @dataclass(frozen=True)
@@ -121,6 +124,20 @@ class Models:
         with self._database.read() as connection:
             return {row.reference: row.id for row in connection.execute(by_id.union_all(by_name))}
 
+    def id_of(self, reference: str) -> str:
+        """The id of the model with this id or name."""
+        for model_id in self.resolve([reference]).values():
+            return model_id
+        raise NotFoundError("model", reference)
+
+    def summary(self, model_id: str) -> ModelSummary:
+        query = select(*ModelSummary.columns(models)).where(models.c.id == model_id)
+        with self._database.read() as connection:
+            row = connection.execute(query).first()
+        if row is None:
+            raise NotFoundError("model", model_id)
+        return self._with_names([ModelSummary.model_validate(row)])[0]
+
     def get(self, model_id: str) -> StoredModel:
         its_clusters = select(clusters).where(clusters.c.model_id == model_id)
         with self._database.read() as connection:
@@ -138,11 +155,12 @@ class Models:
             for cluster in cluster_rows
         ]
         model = Model.model_validate(row.document | {"clusters": documents})
-        return StoredModel(ModelSummary.model_validate(row), model, fill)
+        return StoredModel(self._with_names([ModelSummary.model_validate(row)])[0], model, fill)
 
     def page(self, limit: int, cursor: str | None = None) -> Page[ModelSummary]:
         query = select(*ModelSummary.columns(models))
-        return read_page(self._database, query, ModelSummary, limit, cursor)
+        page = read_page(self._database, query, ModelSummary, limit, cursor)
+        return Page(items=self._with_names(page.items), next=page.next)
 
     def assignments(self, model_id: str, rows: slice = slice(None)) -> Assignments:
         with self._database.read() as connection:
@@ -153,7 +171,7 @@ class Models:
             if "labels" not in reader:
                 raise ConflictError(
                     "This model was imported, so it has no assignments. "
-                    "Send its rows to /classify instead."
+                    "Send its rows to /classify, or score a dataset with it."
                 )
             try:
                 row_ids = reader.optional("row_ids")
@@ -173,3 +191,11 @@ class Models:
             if not connection.execute(models.delete().where(models.c.id == model_id)).rowcount:
                 raise NotFoundError("model", model_id)
             arrays.delete(connection, model_id)
+
+    def _with_names(self, summaries: list[ModelSummary]) -> list[ModelSummary]:
+        names: dict[str, list[str]] = {summary.id: [] for summary in summaries}
+        query = select(model_names).where(model_names.c.model_id.in_(names))
+        with self._database.read() as connection:
+            for row in connection.execute(query.order_by(model_names.c.name)):
+                names[row.model_id].append(row.name)
+        return [summary.model_copy(update={"names": names[summary.id]}) for summary in summaries]

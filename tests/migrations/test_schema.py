@@ -1,5 +1,10 @@
+import json
+import sqlite3
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from pathlib import Path
 
+import numpy as np
 import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
@@ -9,6 +14,8 @@ from app.settings import Settings, SetupError
 from app.store import Store, schema
 from app.store.tables import metadata
 from tests.support.api import free_port
+
+RELEASED = Path(__file__).parents[1] / "released"
 
 
 def test_the_migrations_make_exactly_the_tables(store, database_url):
@@ -22,6 +29,18 @@ def test_many_can_migrate_an_empty_database_at_once(settings, database_url):
     store = Store(settings)
     assert store.jobs.page(1).items == []
     store.close()
+
+
+def test_a_database_of_the_first_schema_still_serves_its_model_and_dataset(settings, start_api):
+    settings.data_dir.mkdir()
+    with closing(sqlite3.connect(settings.database.database)) as connection:
+        connection.executescript((RELEASED / "schema-0001.sql").read_text())
+    api, expected = start_api(), json.loads((RELEASED / "answers.json").read_text())
+    answer = api.classify("pumps", expected["points"])
+    np.testing.assert_allclose(answer["posteriors"], expected["posteriors"], rtol=1e-6, atol=1e-9)
+    assert api.assignments("pumps", limit=2)["row_ids"] == ["r0", "r1"]
+    (job,) = api.items("/jobs")
+    assert api.fit(job["dataset_id"], "classifier")
 
 
 def test_a_database_from_a_newer_version_is_left_alone(store, settings):

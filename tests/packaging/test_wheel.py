@@ -2,10 +2,10 @@ import os
 import subprocess
 import sys
 
-from tests.support.api import POINTS
+from tests.support.api import COLUMNS, POINTS, csv_text
 
 
-def test_an_installed_wheel_serves_from_a_folder_with_its_own_app_and_core(
+def test_an_installed_wheel_fits_and_serves_in_a_folder_with_its_own_app_and_core(
     deployment, tmp_path, pytestconfig
 ):
     dist, site = tmp_path / "dist", tmp_path / "site"
@@ -20,8 +20,15 @@ def test_an_installed_wheel_serves_from_a_folder_with_its_own_app_and_core(
     deployment.env["PYTHONPATH"] = str(site)
     deployment.env["PATH"] = f"{site / 'bin'}{os.pathsep}{deployment.env['PATH']}"
     deployment.env["NUMBA_CACHE_DIR"] = ""
+    deployment.configure(warm_up=False)  # It would compile every algorithm's kernels afresh.
+
+    (tmp_path / "data.csv").write_text(csv_text(COLUMNS, POINTS.tolist()))
+    fit = deployment.run("fit", "data.csv", "-a", "lmclus", "--name=pumps", "--report=report.html")
+    assert "found 2 clusters" in fit.stdout, fit.stderr
+    assert "What defines each cluster" in (tmp_path / "report.html").read_text()
 
     api = deployment.serve()
-    assert len(api.classify(api.fit(), POINTS[:2])["posteriors"]) == 2
+    assert len(api.classify("pumps", POINTS[:2])["posteriors"]) == 2
+    assert "pumps" in api.get("/").text
     assert api.get("/docs/assets/swagger-ui-bundle.js").status_code == 200
     assert list(site.glob("core/**/*.nbi")), "The kernels that ran were not the wheel's."

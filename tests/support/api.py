@@ -18,6 +18,14 @@ POINTS, TRUTH = manifolds(300, len(COLUMNS), (1, 2), seed=0)
 """A line and a plane, far apart."""
 
 
+def documents(n_rows=80, n_terms=5020):
+    """svmlight text of two topics that share no term; odd rows use the last 20 of the terms."""
+    rng = np.random.default_rng(0)
+    starts = [(n_terms - 20) * (row % 2) for row in range(n_rows)]
+    rows = [np.sort(rng.choice(20, 8, replace=False)) + start for start in starts]
+    return "".join("0 " + " ".join(f"{term}:1" for term in row) + "\n" for row in rows)
+
+
 def npy(array):
     buffer = io.BytesIO()
     np.save(buffer, array)
@@ -82,6 +90,10 @@ class Api(httpx.Client):
             request = {"json": body}
         return ok(self.post("/datasets", params=query, **request), 201)["id"]
 
+    def upload_file(self, name, content, **query):
+        files = {"file": (name, content)}
+        return ok(self.post("/datasets", params=query, files=files), 201)["id"]
+
     def submit(self, dataset_id, algorithm="lmclus", **spec):
         """The id of a new job."""
         body = {"dataset_id": dataset_id, "algorithm": algorithm, **spec}
@@ -101,6 +113,9 @@ class Api(httpx.Client):
         job = self.wait(self.submit(dataset_id or self.upload(columns=COLUMNS), algorithm, **spec))
         assert job["status"] == "succeeded", job
         return job["model_id"]
+
+    def name(self, name, model_id):
+        return ok(self.put(f"/names/{name}", json={"model_id": model_id}))
 
     def items(self, path, **query):
         return ok(self.get(path, params={"limit": 1000, **query}))["items"]

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from sqlalchemy import event
 
-from tests.support.api import COLUMNS, NPY, POINTS, csv_text, npy, ok, refusal
+from tests.support.api import COLUMNS, NPY, POINTS, csv_text, documents, npy, ok, refusal
 
 NPZ = {"Accept": "application/x-npz"}
 CSV = {"Content-Type": "text/csv"}
@@ -82,15 +82,43 @@ def test_an_odds_threshold_moves_the_boundary_between_two_classes(shared_api, tw
 
 
 def test_a_sparse_dataset_is_fitted_and_classified_as_sparse_rows(shared_api):
-    rng = np.random.default_rng(0)
-    words = [np.sort(rng.choice(20, 8, replace=False)) + 5000 * (i % 2) for i in range(80)]
-    text = "".join("0 " + " ".join(f"{j}:1" for j in row) + "\n" for row in words)
-    dataset = ok(shared_api.post("/datasets", files={"file": ("words.svm", text)}), 201)
-    model_id = shared_api.fit(dataset["id"], "lac", params={"n_clusters": 2})
-    rows = ok(shared_api.get(f"/datasets/{dataset['id']}/rows"))["points"]
-    labels = shared_api.classify(model_id, rows)["labels"]
+    dataset_id = shared_api.upload_file("words.svm", documents())
+    model_id = shared_api.fit(dataset_id, "lac", params={"n_clusters": 2})
+    rows = ok(shared_api.get(f"/datasets/{dataset_id}/rows"))["points"]
+    answer = shared_api.classify(model_id, rows, explain=True)
+    labels = answer["labels"]
+    assert [each["cluster"] for each in answer["explanations"]] == labels
     assert labels == shared_api.assignments(model_id)["predicted"]
     assert labels in ([0, 1] * 40, [1, 0] * 40)
+
+
+def test_explain_gives_a_points_place_on_its_line_and_what_puts_it_off(shared_api):
+    rng = np.random.default_rng(0)
+    line = rng.uniform(-10, 10, (300, 1)) * [0.6, 0.8, 0, 0] + rng.normal(0, 0.01, (300, 4))
+    line -= line.mean(axis=0)
+    model_id = shared_api.fit(shared_api.upload(line, columns=COLUMNS), scale="none")
+    point = [3, 4, 0.3, 0.4]  # 5 along the line, and 0.5 off it.
+    (found,) = shared_api.classify(model_id, [point], explain=True)["explanations"]
+    assert np.abs(found["coordinates"]) == pytest.approx([5], abs=0.2)
+    assert found["distance"] == pytest.approx(0.5, abs=0.01)
+    assert list(found["features"].items())[:2] == [
+        ("d", pytest.approx(0.64, abs=0.02)),
+        ("c", pytest.approx(0.36, abs=0.02)),
+    ]
+    assert "explanations" not in shared_api.classify(model_id, [point])
+
+
+def test_a_classifier_explains_a_point_by_a_cluster_of_its_class(shared_api, two_classes):
+    model_id, points = two_classes
+    clusters = ok(shared_api.get(f"/models/{model_id}"))["clusters"]
+    answer = shared_api.classify(model_id, points, explain=True, odds_threshold=9)
+    assert [clusters[e["cluster"]]["label"] for e in answer["explanations"]] == answer["labels"]
+
+
+def test_a_file_can_be_explained_but_not_as_npz(shared_api, model_id):
+    request = {"params": {"model_id": model_id, "explain": True}, "content": npy(POINTS[:3])}
+    assert len(ok(shared_api.post("/classify", headers=NPY, **request))["explanations"]) == 3
+    assert "JSON only" in refusal(shared_api.post("/classify", headers=NPY | NPZ, **request), 422)
 
 
 def test_a_missing_value_becomes_the_datasets_median(shared_api, model_id):

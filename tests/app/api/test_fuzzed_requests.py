@@ -20,6 +20,14 @@ include-path-regex = "^/v2/models/"
 parameters = {{ "path.name" = "{model_id}" }}
 
 [[operations]]
+include-name = "GET /jobs/{{job_id}}/scores"
+parameters = {{ "path.job_id" = "{scoring_id}" }}
+
+[[operations]]
+include-name = "GET /names/{{name}}"
+parameters = {{ "path.name" = "pumps" }}
+
+[[operations]]
 exclude-method = "DELETE"
 
 [operations.parameters]
@@ -27,14 +35,18 @@ exclude-method = "DELETE"
 "path.model_id" = "{model_id}"
 "path.job_id" = "{job_id}"
 "query.model_id" = "{model_id}"
+"body.dataset_id" = "{dataset_id}"
+"body.model_id" = "{model_id}"
 """
 
 
 def test_schemathesis_finds_no_server_error(api, database_url, tmp_path):
-    api.fit()
+    api.name("pumps", api.fit())
     (job,) = api.items("/jobs")
+    scoring = api.post("/models/pumps/score", json={"dataset_id": job["dataset_id"]}).json()
+    ids = {"job_id": job["id"], "scoring_id": api.wait(scoring["id"])["id"]}
     api.context.stopping.set()  # No more fits, and no waiting in long polls.
-    (tmp_path / "schemathesis.toml").write_text(CONFIGURATION.format(job_id=job["id"], **job))
+    (tmp_path / "schemathesis.toml").write_text(CONFIGURATION.format(**ids, **job))
     command = [sys.executable, "-m", "schemathesis.cli", "run", f"{api.url}/openapi.json"]
     options = [
         "--checks=not_a_server_error,response_schema_conformance,content_type_conformance",

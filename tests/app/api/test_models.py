@@ -74,8 +74,10 @@ def test_assignments_trace_to_the_upload_after_rows_are_dropped_and_it_is_delete
         "predicted": str(found["predicted"][1]),
     }
     cluster = ok(shared_api.get(f"/models/{model_id}"))["clusters"][0]
-    typical = cluster["explanation"]["typical_rows"][0]
-    assert typical["id"] == shared_api.assignments(model_id)["row_ids"][typical["row"]]
+    typical = cluster["explanation"]["typical_rows"]
+    label_of = {row["id"]: row["label"] for row in as_csv(shared_api, model_id)}
+    assert [label_of[each["id"]] for each in typical] == ["0"] * 3
+    assert all(each["id"] == f"part-{each['row']}" for each in typical)
 
 
 def test_overlapping_clusters_are_listed_for_each_row(shared_api):

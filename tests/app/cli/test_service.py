@@ -2,9 +2,15 @@ import signal
 import socket
 
 import psutil
+import pytest
 
 from tests.support.api import POINTS, eventually, ok
 from tests.support.rigging import HELD
+
+
+@pytest.fixture(autouse=True)
+def quick_starts(deployment):
+    deployment.configure(warm_up=False)
 
 
 def have_ended(processes):

@@ -1,9 +1,7 @@
-import shutil
 from functools import cache
 
 import numpy as np
 import pytest
-from playwright.sync_api import sync_playwright
 
 from core.recipe import Recipe
 from core.registry import ALGORITHMS
@@ -41,18 +39,3 @@ def _fitted(algorithm):
 def fitted():
     """A real model of the algorithm, with markup for the names of its features and classes."""
     return lambda algorithm: _fitted(algorithm).model_copy(deep=True)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    """For one module only: Playwright keeps an event loop running, which other tests would meet."""
-    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
-        pytest.skip("Chromium is not on PATH.")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium)
-
-
-@pytest.fixture
-def page(browser):
-    with browser.new_page() as page:
-        yield page

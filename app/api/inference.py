@@ -1,0 +1,174 @@
+"""The Open Inference Protocol, version 2, over REST: how KServe and Triton clients call us."""
+
+from typing import Annotated
+
+import numpy as np
+from fastapi import APIRouter, Path, Request, Response
+
+from app.api import examples
+from app.api import inference_tensors as tensors
+from app.api.bodies import Limit, read_buffer
+from app.api.classify import is_quick, on_a_thread, validated
+from app.api.classify_answers import check_size
+from app.api.classify_points import batch_from_array, settled
+from app.api.context import Context, Service
+from app.api.docs import BINARY, schema_of
+from app.api.errors import ApiError
+from app.api.inference_schemas import (
+    InferenceError,
+    InferenceRequest,
+    InferenceResponse,
+    ModelMetadata,
+    ModelReady,
+    ServerLive,
+    ServerMetadata,
+    ServerReady,
+    TensorMetadata,
+)
+from app.api.predictors import LoadedModel
+from app.api.routing import StrictRoute
+from app.ingest.jsontext import parse_json
+from app.store.arrays import Array
+from core.arrays import Floats
+
+router = APIRouter(
+    tags=["inference protocol"],
+    route_class=StrictRoute,
+    responses={"default": {"model": InferenceError, "description": "An error."}},
+)
+
+ModelName = Annotated[str, Path(description="A name that a model was given, or its id.")]
+_INFER_BODY = {
+    "required": True,
+    "content": {
+        "application/json": {"schema": schema_of(InferenceRequest), "example": examples.INFER},
+        "application/octet-stream": BINARY,
+    },
+}
+
+
+@router.post(
+    "/v2/models/{name}/infer",
+    response_model=InferenceResponse,
+    responses={200: {"content": {"application/octet-stream": BINARY}}},
+    openapi_extra={"requestBody": _INFER_BODY},
+)
+async def infer(name: ModelName, request: Request, service: Service) -> Response:
+    """Classify the tensor `points`, whose columns are the model's features in order.
+
+    Tensors travel as JSON, flat or nested, or by Triton's binary tensor data extension.
+    """
+    return await _infer(name, await service.predictors.get(name), request, service)
+
+
+async def _infer(name: str, loaded: LoadedModel, request: Request, service: Context) -> Response:
+    limit = Limit.of(service.settings, "max_classify_bytes")
+    body, encoding = await read_buffer(request, limit), request.headers.get("content-encoding")
+
+    def answer() -> Response:
+        content = tensors.decompressed(body, encoding.lower(), limit) if encoding else body
+        text, binary = tensors.split(content, request.headers.get(tensors.JSON_LENGTH))
+        asked = validated(InferenceRequest, parse_json(bytes(text), service.limits))
+        found = _outputs(tensors.array_of(asked.inputs[0], binary, service.limits), loaded, service)
+        heading = {"model_name": name, "model_version": loaded.id}
+        return tensors.answer(
+            heading | ({} if asked.id is None else {"id": asked.id}), found, asked
+        )
+
+    most_points = len(body) // len(loaded.stored.model.features)
+    if not encoding and is_quick(len(body), most_points, loaded):
+        return answer()
+    return await on_a_thread(service, answer)
+
+
+@router.get("/v2")
+async def get_server_metadata(request: Request) -> ServerMetadata:
+    app = request.app
+    return ServerMetadata(name=app.title, version=app.version, extensions=["binary_tensor_data"])
+
+
+@router.get("/v2/health/live")
+async def get_server_live() -> ServerLive:
+    return ServerLive(live=True)
+
+
+@router.get("/v2/health/ready")
+def get_server_ready(service: Service) -> ServerReady:
+    """503 without the database."""
+    if not service.store.database.is_up():
+        raise ApiError(503, "The database is not answering. Try again in a few seconds.")
+    return ServerReady(ready=True)
+
+
+@router.get("/v2/models/{name}")
+async def get_model_metadata(name: ModelName, service: Service) -> ModelMetadata:
+    """The tensors that the model takes and gives. A classifier's `labels` are its class names."""
+    loaded = await service.predictors.get(name)
+    model, n_classes = loaded.stored.model, len(loaded.predictor.classes)
+    return ModelMetadata(
+        name=name,
+        versions=[loaded.id],
+        platform=f"subspaced_{model.algorithm}",
+        inputs=[TensorMetadata(name="points", datatype="FP64", shape=[-1, len(model.features)])],
+        outputs=[
+            TensorMetadata(
+                name="labels", datatype=tensors.datatype_of(_classes(loaded)), shape=[-1]
+            ),
+            TensorMetadata(name="posteriors", datatype="FP64", shape=[-1, n_classes]),
+            TensorMetadata(name="log_density", datatype="FP64", shape=[-1]),
+            TensorMetadata(name="outlier", datatype="BOOL", shape=[-1]),
+        ],
+    )
+
+
+@router.get("/v2/models/{name}/ready")
+async def get_model_ready(name: ModelName, service: Service) -> ModelReady:
+    """Also loads the model into this process. 404 if there is none of that name."""
+    await service.predictors.get(name)
+    return ModelReady(name=name, ready=True)
+
+
+@router.post("/v2/models/{name}/versions/{version}/infer", include_in_schema=False)
+async def infer_with_version(
+    name: str, version: str, request: Request, service: Service
+) -> Response:
+    return await _infer(name, await _at_version(name, version, service), request, service)
+
+
+@router.get("/v2/models/{name}/versions/{version}", include_in_schema=False)
+async def get_version_metadata(name: str, version: str, service: Service) -> ModelMetadata:
+    await _at_version(name, version, service)
+    return await get_model_metadata(name, service)
+
+
+@router.get("/v2/models/{name}/versions/{version}/ready", include_in_schema=False)
+async def get_version_ready(name: str, version: str, service: Service) -> ModelReady:
+    await _at_version(name, version, service)
+    return ModelReady(name=name, ready=True)
+
+
+async def _at_version(name: str, version: str, service: Context) -> LoadedModel:
+    """A name has one version at a time: the id of its model."""
+    loaded = await service.predictors.get(name)
+    if version != loaded.id:
+        raise ApiError(404, f"The model's only version is {loaded.id}. Leave the version out.")
+    return loaded
+
+
+def _outputs(points: Floats, loaded: LoadedModel, service: Context) -> dict[str, Array]:
+    stored = loaded.stored
+    batch = batch_from_array(points, stored.model.features)
+    check_size(batch.points.shape[0], loaded, service.settings)
+    batch = settled(batch, stored.summary.missing, stored.fill)
+    if batch.source_rows is not None:
+        raise ApiError(
+            400,
+            "Some points have missing values, and this model drops such rows (missing=drop), "
+            "which would put the outputs out of step with them. Fill them in, or use /classify.",
+        )
+    found = loaded.predictor.classify(batch.points)
+    return found._asdict() | {"labels": _classes(loaded)[found.labels]}
+
+
+def _classes(loaded: LoadedModel) -> Array:
+    return np.array(loaded.predictor.classes, object if loaded.stored.model.classes else np.int64)

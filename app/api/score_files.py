@@ -1,0 +1,76 @@
+"""Scores as a table, streamed as CSV or Parquet."""
+
+import io
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from app.api.spreadsheets import csv_chunks
+from app.store.arrays import unpack_texts
+from app.store.scores import Classes, ScoreBlock
+from core.arrays import Floats, Ints, Mask
+
+Columns = dict[str, Any]
+
+
+def score_columns(
+    *,
+    rows: Ints,
+    row_ids: Sequence[str] | None,
+    labels: Classes,
+    outlier: Mask,
+    log_density: Floats,
+    posteriors: Mapping[Any, Floats],
+) -> Columns:
+    """The columns' names and order, for scoring jobs and the command line alike."""
+    return {
+        "row": rows.astype(np.int64),
+        **({"id": row_ids} if row_ids else {}),
+        "label": labels,
+        "outlier": outlier,
+        "log_density": log_density,
+        **{f"posterior_{name}": column for name, column in posteriors.items()},
+    }
+
+
+def columns_of(block: ScoreBlock, classes: Classes) -> Columns:
+    return score_columns(
+        rows=block.rows,
+        row_ids=unpack_texts(block.row_ids),
+        labels=np.array(classes, object)[block.labels].tolist(),
+        outlier=block.outlier,
+        log_density=block.log_density,
+        posteriors=dict(zip(classes, block.posteriors.T, strict=True)),
+    )
+
+
+def as_csv(tables: Iterable[Columns]) -> Iterator[bytes]:
+    for number, columns in enumerate(tables):
+        headers_to_skip = 1 if number else 0
+        for chunk in islice(csv_chunks(columns), headers_to_skip, None):
+            yield chunk.encode()
+
+
+def as_parquet(tables: Iterable[Columns]) -> Iterator[bytes]:
+    """A row group for each table."""
+    import pyarrow
+    from pyarrow.parquet import ParquetWriter
+
+    written, writer = io.BytesIO(), None
+    for table in map(pyarrow.table, tables):
+        writer = writer or ParquetWriter(written, table.schema, use_dictionary=["label"])
+        writer.write_table(table)
+        yield _drain(written)
+    if writer:
+        writer.close()
+    yield _drain(written)
+
+
+def _drain(buffer: io.BytesIO) -> bytes:
+    """The writer counts its own offsets, so the buffer can be emptied under it."""
+    content = buffer.getvalue()
+    buffer.seek(0)
+    buffer.truncate()
+    return content

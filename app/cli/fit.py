@@ -1,0 +1,99 @@
+"""`subspaced fit`: from a file to its clusters."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+
+from app.cli.connection import ApiKey, Url, connected
+from app.cli.display import notes, plain, results, show_model, warn
+from app.cli.options import (
+    DataFile,
+    Reading,
+    output_option,
+    parameters,
+    reading_query,
+    refuse_to_overwrite,
+)
+from app.client import Client, Job, ServiceError
+from app.naming import NAME_RULE, is_name
+
+
+def fit(
+    file: DataFile,
+    algorithm: Annotated[
+        str | None,
+        typer.Option(
+            "--algorithm", "-a", help="auto (the default), lmclus, orclus, sepc, lac or classifier."
+        ),
+    ] = None,
+    param: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--param",
+            "-p",
+            metavar="NAME=VALUE",
+            help="A parameter of the algorithm, such as n_clusters=3. Repeatable.",
+        ),
+    ] = None,
+    seed: Annotated[int, typer.Option(help="The same seed gives the same model.")] = 0,
+    scale: Annotated[str, typer.Option(help="auto, none, standard or minmax.")] = "auto",
+    label_column: Annotated[str | None, typer.Option(help="The column of known classes.")] = None,
+    id_column: Annotated[str | None, typer.Option(help="The column of row ids.")] = None,
+    read: Reading = None,
+    name: Annotated[
+        str | None, typer.Option(help="Name the model, taking the name from any other.")
+    ] = None,
+    assignments: Annotated[
+        Path | None, output_option(help="Write each row's cluster to this CSV file.")
+    ] = None,
+    report: Annotated[
+        Path | None, output_option(help="Write the report to this HTML file.")
+    ] = None,
+    url: Url = None,
+    api_key: ApiKey = None,
+) -> None:
+    """Find the clusters in a file, and say what defines each one."""
+    reading = {"label_column": label_column, "id_column": id_column, **reading_query(read)}
+    params = parameters(param)
+    refuse_to_overwrite(file, assignments, report)
+    if name is not None and not is_name(name):
+        raise typer.BadParameter(NAME_RULE, param_hint="--name")
+    with connected(url, api_key, workers=1) as client:
+        with notes.status(plain(f"Uploading {file.name}")):
+            dataset = client.upload(file, **reading)
+        warn(dataset.warnings)
+        try:
+            job = client.submit(dataset.id, algorithm, params=params, seed=seed, scale=scale)
+        except ServiceError:
+            client.delete_dataset(dataset.id)  # Nobody has its id, and the next try uploads anew.
+            raise
+        model = client.model(str(_watch(client, job).model_id))
+        warn(model.warnings)
+        show_model(model)
+        results.print(plain(f"Model: {model.id}", "bold"))
+        if name is not None:
+            client.set_name(name, model.id)
+            results.print(plain(f"Name: {name}"))
+        for path, save in ((assignments, client.save_assignments), (report, client.save_report)):
+            if path is not None:
+                save(model.id, path)
+                notes.print(plain(f"Wrote {path}"), soft_wrap=True)
+
+
+def _watch(client: Client, job: Job) -> Job:
+    """Show a progress bar until the job ends. Ctrl-C cancels the job."""
+    phase = TextColumn("{task.description}", markup=False)
+    columns = BarColumn(), TaskProgressColumn(), TimeElapsedColumn(), phase
+    with Progress(*columns, console=notes, transient=True, disable=not notes.is_terminal) as bar:
+        task = bar.add_task(job.phase, total=1)
+
+        def show(job: Job) -> None:
+            bar.update(task, completed=job.progress, description=plain(job.phase).plain)
+
+        try:
+            return client.wait(job.id, show)
+        except KeyboardInterrupt:
+            client.cancel(job.id)
+            raise

@@ -1,0 +1,19 @@
+"""Finds values, such as the missing ones, in dense and sparse points alike."""
+
+import numpy as np
+
+from core.arrays import Floats, Ints, Mask, Points
+
+
+def stored_values(points: Points) -> Floats:
+    """Flat, in row order. Writing to it changes C-ordered or sparse points."""
+    values: Floats = points.reshape(-1) if isinstance(points, np.ndarray) else points.data
+    return values
+
+
+def places(points: Points, marked: Mask) -> tuple[Ints, Ints]:
+    """The rows and columns of the stored values that are marked."""
+    positions = np.flatnonzero(marked)
+    if isinstance(points, np.ndarray):
+        return positions // points.shape[1], positions % points.shape[1]
+    return np.searchsorted(points.indptr, positions, "right") - 1, points.indices[positions]

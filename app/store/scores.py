@@ -1,0 +1,73 @@
+"""What scoring jobs found. It is written and read a block of rows at a time."""
+
+from collections.abc import Iterable, Iterator
+from itertools import count
+from typing import NamedTuple
+
+import numpy as np
+import orjson
+from sqlalchemy import Connection
+
+from app.store import arrays
+from app.store.arrays import Array
+from app.store.database import Database
+from app.store.errors import ConflictError
+from core.arrays import Floats, Ints, Mask
+
+Classes = list[int] | list[str]
+
+
+class ScoreBlock(NamedTuple):
+    """Consecutive rows. Block 7 is stored as the arrays `rows.7`, `labels.7` and so on."""
+
+    rows: Ints
+    """Each row's position in the upload."""
+    labels: Ints
+    """Positions in the classes."""
+    posteriors: Floats
+    log_density: Floats
+    outlier: Mask
+    row_ids: Array
+    """As `arrays.pack_texts` gives them: an empty list if the dataset had none."""
+
+
+def insert_scores(
+    connection: Connection, job_id: str, classes: Classes, blocks: Iterable[ScoreBlock]
+) -> None:
+    """Store them in the caller's transaction, with all it takes to outlive model and dataset."""
+    arrays.write(connection, job_id, {"classes": np.frombuffer(orjson.dumps(classes), np.uint8)})
+    for number, block in enumerate(blocks):
+        named = {f"{name}.{number}": array for name, array in block._asdict().items()}
+        arrays.write(connection, job_id, named)
+
+
+class Scores:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+
+    def classes(self, job_id: str) -> Classes | None:
+        """None if the job has no scores."""
+        with self._database.read() as connection:
+            try:
+                packed = arrays.Reader(connection, job_id).read("classes")
+            except arrays.VanishedError:
+                return None
+        classes: Classes = orjson.loads(packed.data)
+        return classes
+
+    def blocks(self, job_id: str) -> Iterator[ScoreBlock]:
+        """No connection is held between blocks, so a slow download costs the pool nothing."""
+        for number in count():
+            with self._database.read() as connection:
+                reader = arrays.Reader(connection, job_id)
+                if "classes" in reader and f"rows.{number}" not in reader:
+                    return
+                try:
+                    parts = [reader.read(f"{name}.{number}") for name in ScoreBlock._fields]
+                except arrays.VanishedError:
+                    raise ConflictError("The scores were deleted while being read.") from None
+            yield ScoreBlock(*parts)
+
+    def delete(self, job_id: str) -> None:
+        with self._database.write() as connection:
+            arrays.delete(connection, job_id)
