@@ -38,6 +38,8 @@ def _spec_of(name: str) -> Any:
     spec = create_model(
         f"{name.capitalize()}Spec",
         __base__=FitSpec,
+        # It has no source, and pydantic's search for one would slow every start.
+        __cls_kwargs__={"use_attribute_docstrings": False},
         __doc__=algorithm.summary,
         algorithm=(only_this_name, name if name == DEFAULT_ALGORITHM else ...),
         params=(algorithm.params, Field(default_factory=algorithm.params)),

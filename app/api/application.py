@@ -35,6 +35,8 @@ and gives new points a posterior over them.
 1. Upload a table to `POST /datasets`.
 2. Give its id to `POST /jobs`, and wait with `GET /jobs/{job_id}?wait=30`.
 3. Read the model at `GET /models/{model_id}`, and send new points to `POST /classify`.
+
+[The front page](./) links to each model's report.
 """
 
 
@@ -44,6 +46,7 @@ def create_app(settings: Settings) -> FastAPI:
         title="subspaced",
         version=version("subspaced"),
         description=DESCRIPTION,
+        openapi_tags=[{"name": step} for step in ("datasets", "jobs", "models", "classify")],
         lifespan=_lifespan,
         docs_url=None,
         redoc_url=None,

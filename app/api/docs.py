@@ -1,5 +1,7 @@
 """The OpenAPI document, and Swagger UI from bundled files so that /docs needs no network."""
 
+import json
+import re
 from importlib.resources import files
 from typing import Any
 
@@ -86,6 +88,8 @@ def _complete(document: dict[str, Any], needs_key: bool) -> None:
             if needs_key and not is_public(path):
                 operation["security"] = [{"apiKey": []}]
     _hoist_definitions(document["paths"], schemas)
+    # Pydantic keys `Page[Job]` as "Page_Job_", which would be its name in a generated client.
+    document.update(json.loads(re.sub(r"\bPage_([A-Za-z]+)_\b", r"\1Page", json.dumps(document))))
 
 
 def _hoist_definitions(node: Any, schemas: dict[str, Any]) -> None:

@@ -6,6 +6,7 @@ from app.api.context import Service
 from app.api.models_schemas import ModelReference
 from app.api.routing import strict_router
 from app.report import CONTENT_POLICY, JobEntry, ModelEntry, render_index, render_report
+from app.store import Store
 from app.store.jobs import Job
 from app.store.models import ModelSummary
 
@@ -25,11 +26,7 @@ _HEADERS = {
 def get_index(service: Service) -> HTMLResponse:
     """The newest models and jobs, with links to their reports."""
     jobs, models = service.store.jobs.page(LISTED).items, service.store.models.page(LISTED).items
-    existing = service.store.models.resolve({job.model_id for job in jobs if job.model_id})
-    page = render_index(
-        [_job_entry(job, existing.get(job.model_id or "")) for job in jobs],
-        [_model_entry(model) for model in models],
-    )
+    page = render_index(_job_entries(jobs, service.store), list(map(_model_entry, models)))
     return HTMLResponse(page, headers=_HEADERS)
 
 
@@ -42,11 +39,18 @@ def get_report(model_id: ModelReference, service: Service) -> HTMLResponse:
     return HTMLResponse(render_report(stored.model, title), headers=_HEADERS)
 
 
-def _job_entry(job: Job, model_id: str | None) -> JobEntry:
-    work = "scoring" if job.kind == "score" else str(job.spec["algorithm"])
-    return JobEntry(
-        job.id, job.status, work, job.created_at, job.progress, job.phase, model_id, job.error
-    )
+def _job_entries(jobs: list[Job], store: Store) -> list[JobEntry]:
+    """With links only to results that are still there."""
+    models = store.models.resolve({job.model_id for job in jobs if job.model_id})
+    return [
+        JobEntry(
+            **job.model_dump(include={"id", "status", "created_at", "progress", "phase", "error"}),
+            algorithm="scoring" if job.kind == "score" else str(job.spec["algorithm"]),
+            model_id=models.get(job.model_id or "") if job.kind == "fit" else None,
+            has_scores=job.kind == "score" and store.scores.classes(job.id) is not None,
+        )
+        for job in jobs
+    ]
 
 
 def _model_entry(model: ModelSummary) -> ModelEntry:

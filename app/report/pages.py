@@ -28,6 +28,7 @@ class JobEntry:
     phase: str = ""
     model_id: str | None = None
     error: str | None = None
+    has_scores: bool = False
 
 
 @dataclass(frozen=True)

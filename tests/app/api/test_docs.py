@@ -27,7 +27,7 @@ def test_the_page_loads_only_files_that_we_serve(shared_api):
 def test_every_reference_leads_to_a_schema(openapi):
     names = set(re.findall(r'"#/components/schemas/([^"]+)"', json.dumps(openapi)))
     assert names <= openapi["components"]["schemas"].keys()
-    assert all(name.isidentifier() for name in names)
+    assert all(name.isalnum() for name in names)
 
 
 def test_operation_ids_are_distinct_plain_names(openapi):

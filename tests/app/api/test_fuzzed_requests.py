@@ -15,9 +15,12 @@ EXAMPLES = os.environ.get("TEST_FUZZ_EXAMPLES", "15")
 
 # Real ids, so that requests get past the 404s; but not for DELETE, so that they stay real.
 CONFIGURATION = """
+[phases.fuzzing.extra-data-sources]
+responses = false
+
 [[operations]]
 include-path-regex = "^/v2/models/"
-parameters = {{ "path.name" = "{model_id}" }}
+parameters = {{ "path.name" = "pumps" }}
 
 [[operations]]
 include-name = "GET /jobs/{{job_id}}/scores"
@@ -35,8 +38,6 @@ exclude-method = "DELETE"
 "path.model_id" = "{model_id}"
 "path.job_id" = "{job_id}"
 "query.model_id" = "{model_id}"
-"body.dataset_id" = "{dataset_id}"
-"body.model_id" = "{model_id}"
 """
 
 

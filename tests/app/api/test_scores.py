@@ -70,7 +70,10 @@ def test_scores_are_those_of_classify_and_outlive_model_and_dataset(api, databas
     assert {name: [line[name] for line in lines] for name in lines[0]} == {
         name: list(map(str, column)) for name, column in table.items()
     }
-    ok(api.delete(f"/jobs/{job['id']}/scores"), 204)
+    link = f"jobs/{job['id']}/scores"
+    assert link in api.get("/").text
+    ok(api.delete(link), 204)
+    assert link not in api.get("/").text
     assert "deleted" in refusal(api.get(f"/jobs/{job['id']}/scores"), 404)
 
 
