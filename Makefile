@@ -2,9 +2,16 @@
 
 PYTHON ?= python3
 BIN := .venv/bin
-INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint requirements.lock
+PINNED := --quiet --constraint requirements.lock
+PIP := $(BIN)/pip install --disable-pip-version-check $(PINNED)
+UV := $(BIN)/uv pip install --python $(BIN)/python $(PINNED)
+# uv is several times quicker. pip is for where only its own settings lead to a package index.
+install = $(UV) --editable $(1) || $(PIP) --editable $(1)
 SERVICE := .venv/service-installed
 TOOLS := .venv/tools-installed
+
+# uv compiles no bytecode, so Python must be able to keep what it compiles on first import.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: serve demo test lint bench lock
 
@@ -27,8 +34,7 @@ bench: $(TOOLS)
 	$(BIN)/python -m benchmarks $(ARGS)
 
 # After a change to the dependencies in pyproject.toml. ARGS=--upgrade moves every pin.
-lock: | $(BIN)/pip
-	$(INSTALL) uv
+lock: | $(BIN)/uv
 	$(BIN)/uv pip compile --quiet --universal --python-version=3.11 --extra=dev --no-header \
 		--no-annotate --output-file=requirements.lock $(ARGS) pyproject.toml
 
@@ -36,10 +42,13 @@ $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "subspaced needs Python 3.11 or newer. Name one: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
 
-$(SERVICE): pyproject.toml requirements.lock | $(BIN)/pip
-	$(INSTALL) --editable .
+$(BIN)/uv: | $(BIN)/pip
+	$(PIP) uv
+
+$(SERVICE): pyproject.toml requirements.lock | $(BIN)/uv
+	$(call install,.)
 	@touch $@
 
-$(TOOLS): pyproject.toml requirements.lock | $(BIN)/pip
-	$(INSTALL) --editable '.[dev]'
+$(TOOLS): pyproject.toml requirements.lock | $(BIN)/uv
+	$(call install,'.[dev]')
 	@touch $@ $(SERVICE)
