@@ -10,7 +10,6 @@ from tests.support.api import eventually, ok
 
 @pytest.mark.parametrize("mode", ["embedded", "celery"])
 def test_a_request_id_follows_a_job_into_the_worker(deployment, request, mode):
-    deployment.configure(warm_up=False)
     if mode == "celery":
         deployment.configure(broker_url=request.getfixturevalue("broker_url"))
         deployment.worker()

@@ -20,7 +20,6 @@ def test_an_installed_wheel_fits_and_serves_in_a_folder_with_its_own_app_and_cor
     deployment.env["PYTHONPATH"] = str(site)
     deployment.env["PATH"] = f"{site / 'bin'}{os.pathsep}{deployment.env['PATH']}"
     deployment.env["NUMBA_CACHE_DIR"] = ""
-    deployment.configure(warm_up=False)  # It would compile every algorithm's kernels afresh.
 
     (tmp_path / "data.csv").write_text(csv_text(COLUMNS, POINTS.tolist()))
     fit = deployment.run("fit", "data.csv", "-a", "lmclus", "--name=pumps", "--report=report.html")

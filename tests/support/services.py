@@ -54,6 +54,7 @@ class Deployment(ExitStack):
             "PYTHONPATH": str(Path(__file__).parent / "rigged"),
             "TEST_GATE": str(self.gate.folder),
             "SUBSPACED_DATA_DIR": str(folder / "data"),
+            "SUBSPACED_WARM_UP": "false",  # A test needs few kernels, and starts many processes.
         }
 
     def configure(self, **settings):

@@ -60,7 +60,7 @@ def test_requests_are_still_reported_without_the_database(shared_api, monkeypatc
 
 
 def test_either_of_two_processes_reports_the_requests_of_both(deployment):
-    deployment.configure(workers=0, warm_up=False)
+    deployment.configure(workers=0)
     first = deployment.serve("--processes=2")
     parent = psutil.Process(first.process.pid)
     (child,) = parent.children()

@@ -2,15 +2,9 @@ import signal
 import socket
 
 import psutil
-import pytest
 
 from tests.support.api import POINTS, eventually, ok
 from tests.support.rigging import HELD
-
-
-@pytest.fixture(autouse=True)
-def quick_starts(deployment):
-    deployment.configure(warm_up=False)
 
 
 def have_ended(processes):
@@ -24,6 +18,7 @@ def have_ended(processes):
 
 
 def test_sigterm_hands_the_job_back_and_leaves_no_child(deployment, store):
+    deployment.configure(warm_up=True)
     api = deployment.serve("--processes=2")
     model_id = api.fit()
     job_id = api.submit(api.upload(), seed=HELD)
