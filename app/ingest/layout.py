@@ -233,7 +233,8 @@ class _Page:
         cells = self._numeric_cells(row)
         words = [cell for cell in cells if is_word(cell) and not _VALUE_LIKE.match(cell)]
         wordy = len(words) > 1 and not any(map(is_number, cells))
-        return row.comment or wordy or self._is_units(row)
+        unitless = not "".join(row.cells).strip("-–—")
+        return row.comment or wordy or unitless or self._is_units(row)
 
     def _check_row_names(self, header: Row) -> None:
         """Fractions, and numbers that repeat, are no row names: a name is lacking."""

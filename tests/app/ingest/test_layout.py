@@ -110,3 +110,10 @@ def test_a_row_of_totals_is_left_out_unless_wanted(read):
 def test_one_row_and_one_column_are_tables(read):
     assert read("1,2,3").points.tolist() == [[1, 2, 3]]
     assert read("x\n1\n2\n").points.tolist() == [[1], [2]]
+
+
+@pytest.mark.parametrize("units", ["-,-,-,-", ",,-,-"])
+def test_dashes_in_place_of_units_are_no_row_of_missing_values(read, units):
+    table = read(f"a,b,c,d\n{units}\n{BODY}")
+    np.testing.assert_array_equal(table.points, read(BODY).points)
+    assert "Skipped 1 line" in table.warnings[0]
