@@ -18,7 +18,6 @@ def have_ended(processes):
 
 
 def test_sigterm_hands_the_job_back_and_leaves_no_child(deployment, store):
-    deployment.configure(warm_up=True)
     api = deployment.serve("--processes=2")
     model_id = api.fit()
     job_id = api.submit(api.upload(), seed=HELD)
@@ -55,6 +54,13 @@ def test_listening_beyond_loopback_needs_keys_or_a_flag(deployment):
     deployment.configure(workers=0)
     api = deployment.serve("--allow-unauthenticated")
     ok(api.get("/jobs", headers={"Host": "api.example"}))
+
+
+def test_by_default_kernels_are_loaded_before_it_serves(deployment):
+    deployment.configure(workers=0, warm_up="")
+    deployment.serve()
+    log = deployment.log.read_text()
+    assert log.index("Loading the numerical kernels") < log.index("Serving")
 
 
 def test_a_port_in_use_is_reported_without_a_traceback(deployment):
