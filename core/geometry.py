@@ -11,6 +11,7 @@ EXACT_UP_TO = 500
 MOST_AXES = 64
 CLEAR_GAP = 8
 """A variance this many times the next one marks the end of a manifold."""
+NOISE_MARGIN = 1.2
 NEGLIGIBLE = 1e-3
 """Gaps among variances below this share of the largest are differences within the noise."""
 
@@ -58,6 +59,17 @@ def manifold_dimension(variances: Floats, total: float, share: float) -> int:
     """By a clear gap, or else the fewest axes that explain `share` of the variance (eq. 6)."""
     enough = int(np.searchsorted(np.cumsum(variances), share * total * (1 - 1e-12))) + 1
     return gap_dimension(variances) or min(enough, len(variances))
+
+
+def axes_above_noise(variances: Floats, total: float, n_rows: int, width: int) -> int:
+    """How many leading axes stand out more than noise alone would make them.
+
+    Few rows in many features always seem to span some: up to (1 + √(d/n))² times the noise's
+    variance (Marchenko and Pastur, 1967).
+    """
+    noise = (total - np.cumsum(variances) + variances) / (width - np.arange(len(variances)))
+    edge = NOISE_MARGIN * (1 + np.sqrt(width / n_rows)) ** 2
+    return int(np.append(variances > edge * noise, False).argmin())
 
 
 def squared_distances(points: Points, centers: Floats, weights: Floats | None = None) -> Floats:

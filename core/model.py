@@ -94,6 +94,8 @@ class ClusterDensity(Document):
     """Of the coordinate along each row of `basis`."""
     distance: Histogram | None
     """Of the natural log of the squared distance from the manifold; null if it fills the space."""
+    codimension: Position
+    """The number of directions in which that distance is taken. Constant features do not count."""
     residual_scale: Vector | None = None
     """For a cluster along the axes: each feature's unit in that distance, 0 on the manifold."""
     outlier_cutoff: float
@@ -326,6 +328,10 @@ def _check_cluster(cluster: Cluster, width: int) -> None:
     _require(
         len(density.marginals) == rank and (density.distance is None) == (rank == width),
         f"{name} needs a histogram for each row of its basis, and one for the distance",
+    )
+    _require(
+        min(width - rank, 1) <= density.codimension <= width - rank,
+        f"{name} needs a codimension between 1 and the features that its basis leaves",
     )
     if density.residual_scale is not None:
         on_manifold = np.abs(cluster.basis).sum(axis=0)

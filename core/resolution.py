@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from core.arrays import Floats, Points, column_moments, is_sparse, spaced_rows
+from core.arrays import Floats, Mask, Points, column_moments, is_sparse, spaced_rows
 from core.parallel import kernel
 
 SAMPLE_ROWS = 1000
@@ -20,19 +20,22 @@ SPARSE_SHARE = 0.1
 
 
 class Floors(NamedTuple):
-    """Variances, (d,), all positive."""
+    """(d,) each. The variances are all positive."""
 
     rounding: Floats
     """Of rounding to the smallest gap between a column's values."""
     ties: Floats
     """At least that, and growing with the share of the rows that pile up on single values."""
+    varying: Mask
+    """The features that are not constant."""
 
 
 def variance_floors(points: Points) -> Floors:
     if is_sparse(points):
         variance = column_moments(points)[1]
-        floor = SPARSE_SHARE * (variance + (variance.mean() or 1))
-        return Floors(floor, floor)
+        varying = variance > 0
+        floor = SPARSE_SHARE * (variance + (variance[varying].mean() if varying.any() else 1))
+        return Floors(floor, floor, varying)
 
     columns = np.ascontiguousarray(points[spaced_rows(len(points), SAMPLE_ROWS)].T)
     columns.sort(axis=1)
@@ -43,7 +46,9 @@ def variance_floors(points: Points) -> Floors:
     typical = (np.mean(bulk**2) or np.mean(extent**2) or 1) / 12
     rounding = smallest_gap**2 / 12 + ROUND_OFF * typical * len(columns)
     shared = SHARED_WEIGHT * np.median(piling * columns.var(axis=1))
-    return Floors(rounding, np.maximum(rounding, (piling * reach) ** 2 / 12).clip(shared))
+    return Floors(
+        rounding, np.maximum(rounding, (piling * reach) ** 2 / 12).clip(shared), extent > 0
+    )
 
 
 @kernel

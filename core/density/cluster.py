@@ -39,8 +39,11 @@ def fit_cluster(
     marginals = fit_histograms(coordinates, axis_floors)
     log_likelihood = _log_density(marginals, coordinates)
 
-    distance = None
-    if codimension := points.shape[1] - len(manifold.basis):
+    # Counting constant features would give the shell a volume that no point can reach, and more
+    # of it to one cluster than to another.
+    distance, codimension, rank = None, 0, len(manifold.basis)
+    if rank < points.shape[1]:
+        codimension = max(int(floors.varying.sum()) - rank, 1)
         histogram, off_manifold = _fit_distance(squares, manifold, codimension, floors, params)
         distance = histogram.documents()[0]
         log_likelihood += off_manifold
@@ -49,6 +52,7 @@ def fit_cluster(
         origin=manifold.origin,
         marginals=marginals.documents(),
         distance=distance,
+        codimension=codimension,
         residual_scale=manifold.residual_scale,
         outlier_cutoff=_cutoff(log_likelihood, params.outlier_rate),
     )

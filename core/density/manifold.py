@@ -10,6 +10,8 @@ from core.geometry import (
     CLEAR_GAP,
     EXACT_UP_TO,
     MOST_AXES,
+    axes_above_noise,
+    gap_dimension,
     manifold_dimension,
     principal_axes,
     squared_distances,
@@ -63,6 +65,8 @@ def fit_manifold(members: Points, group: Group, floors: Floors, share: float) ->
         dimension = width
     else:
         dimension = manifold_dimension(variances[: supported + 1], total, share)
+        if n_rows < 2 * width and gap_dimension(variances[: supported + 1]) is None:
+            dimension = min(dimension, axes_above_noise(variances, total, n_rows, width))
     return Manifold(mean, directions[: min(dimension, supported)], None, variances)
 
 
@@ -107,6 +111,7 @@ def _along_axes(members: Points, free: Ints | None, floors: Floors, share: float
     basis = np.zeros((len(free), width))
     basis[np.arange(len(free)), np.sort(free)] = 1
     # One imagined row of typical spread keeps a chance agreement of a few rows from ruling.
-    scale = np.sqrt(variances + np.median(variances) / n_rows + floors.ties)
+    typical = np.median(variances[floors.varying]) if floors.varying.any() else 0
+    scale = np.sqrt(variances + floors.varying * typical / n_rows + floors.ties)
     scale[free] = 0
     return Manifold(mean, basis, scale, variances[widest][: max(MOST_AXES, len(free) + 1)])

@@ -127,7 +127,7 @@ class Mixture:
         self._least_square = np.ones((count, 1))  # the density is level nearer than the first knot
         self._least_square[owners, 0] = np.exp(start.clip(-700, 700))
         self._constant, self._slope = np.zeros((2, count, 1))
-        codimension = np.array([width - len(components[k].basis) for k in owners], dtype=float)
+        codimension = np.array([components[k].density.codimension for k in owners], dtype=float)
         self._constant[owners, 0], self._slope[owners, 0] = shell_term(codimension, calibrated)
 
         self._weights: Floats | None = None

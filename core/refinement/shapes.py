@@ -55,9 +55,10 @@ class Sample:
     @classmethod
     def of(cls, points: Floats) -> Self:
         n_rows, width = points.shape
-        frame = np.eye(width)
         if width > FULL_RANK_UP_TO:
             frame = principal_axes(points[:: n_rows // 2000 + 1]).directions[:REDUCED_RANK]
+        else:
+            frame = np.eye(width)
         floor = variance_floors(points).ties
         wild = int(WILD_SHARE * n_rows)
         columns = np.sort(points.T, axis=1)

@@ -5,7 +5,7 @@ from numpy.random import Generator
 
 from core.algorithms.auto.contest import Result, hold_contest
 from core.algorithms.auto.scrutiny import is_only_marginal, stability
-from core.algorithms.auto.topics import topic_view
+from core.algorithms.auto.views import leading_view, topic_view
 from core.arrays import OUTLIER, Floats, Points, is_sparse
 from core.model import Candidate
 from core.partition import CountedParams, Group, Partition
@@ -21,10 +21,7 @@ class AutoParams(CountedParams):
 
 
 def fit(points: Points, params: AutoParams, rng: Generator, progress: Progress) -> Partition:
-    view, n_clusters = points, params.n_clusters
-    if not isinstance(points, np.ndarray):
-        view, n_clusters = topic_view(points, n_clusters, rng)
-    result = hold_contest(view, "any", n_clusters, rng, portion(progress, 0, 0.8))
+    view, result = _best_view(points, "any", params.n_clusters, rng, portion(progress, 0, 0.8))
     search, state, entries, winner = result
     if _is_one_cluster(result, rng):
         labels, winner = np.zeros(len(view), dtype=np.int64), entries[0]
@@ -36,9 +33,10 @@ def fit(points: Points, params: AutoParams, rng: Generator, progress: Progress) 
         progress(0.8, "resampling")
         overlaps = stability(search, state, rng)
         labels = state.assign(view, portion(progress, 0.9, 1))
+        along_axes = state.shapes.choice.axis_parallel & (view is points) | is_sparse(points)
         groups = [
-            Group(is_sparse(points) or along, details={"stability": overlap})
-            for along, overlap in zip(state.shapes.choice.axis_parallel, overlaps, strict=True)
+            Group(along, details={"stability": overlap})
+            for along, overlap in zip(along_axes.tolist(), overlaps, strict=True)
         ]
         warnings = _doubts(overlaps)
     return Partition(
@@ -55,8 +53,26 @@ def count_clusters(points: Points, family: Family, rng: Generator, progress: Pro
     """The number of clusters of this family, for an algorithm that was not told it."""
     if not isinstance(points, np.ndarray):
         return topic_view(points, None, rng)[1]
-    result = hold_contest(points, family, None, rng, progress)
+    result = _best_view(points, family, None, rng, progress)[1]
     return 1 if _is_one_cluster(result, rng) else result.state.n_clusters
+
+
+def _best_view(
+    points: Points, family: Family, n_clusters: int | None, rng: Generator, progress: Progress
+) -> tuple[Floats, Result]:
+    """The rows in the space where clusters gain most over one cluster, and the contest there."""
+    if not isinstance(points, np.ndarray):
+        view, n_clusters = topic_view(points, n_clusters, rng)
+        return view, hold_contest(view, family, n_clusters, rng, progress)
+    leading = leading_view(points, n_clusters)
+    if leading is None:
+        return points, hold_contest(points, family, n_clusters, rng, progress)
+    whole = hold_contest(points, family, n_clusters, rng, portion(progress, 0, 0.6))
+    narrow = hold_contest(leading, family, n_clusters, rng, portion(progress, 0.6, 1))
+    narrow = narrow.renamed(", on the leading axes")
+    entries = whole.entries + narrow.entries[1:]
+    view, result = (leading, narrow) if narrow.beats(whole) else (points, whole)
+    return view, result._replace(entries=entries)
 
 
 def _is_one_cluster(result: Result, rng: Generator) -> bool:

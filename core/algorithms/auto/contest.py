@@ -23,7 +23,7 @@ SMALLEST_CLUSTER = 10
 NEIGHBOURS = 5
 PIECES = 20
 """A start cuts the sample into about this many, for merging to put together."""
-ROWS_PER_PIECE = 30
+ROWS_PER_PIECE = 15
 CLEAR_NEIGHBOURS = 0.1
 """Nearest neighbours say much about the clusters when the best partition parts fewer than this."""
 STRAY_ROWS = 500
@@ -46,6 +46,19 @@ class Result(NamedTuple):
     entries: list[Entry]
     winner: Entry
 
+    def beats(self, other: "Result") -> bool:
+        """Scores are gains over one cluster, so they compare across views of the same rows."""
+
+        def standing(result: Result) -> tuple[int, bool, float]:
+            asked = _rank(result.search, result.state)[0]
+            return asked, result.state.n_clusters > 1, result.winner.score
+
+        return standing(self) > standing(other)
+
+    def renamed(self, suffix: str) -> "Result":
+        entries = [entry._replace(name=entry.name + suffix) for entry in self.entries]
+        return self._replace(entries=entries, winner=entries[self.entries.index(self.winner)])
+
 
 def hold_contest(
     points: Floats, family: Family, n_clusters: int | None, rng: Generator, progress: Progress
@@ -56,7 +69,7 @@ def hold_contest(
     )
     rows = sample_rows(n_rows, limit, rng)
     sample = Sample.of(points[rows])
-    smallest = max(min(SMALLEST_CLUSTER, len(sample) // 4), 2)
+    smallest = int(np.clip(np.sqrt(len(sample) / 3), 2, SMALLEST_CLUSTER))
     search = Search(sample, family, smallest, n_clusters, held(progress, 0, "trying starts"))
     search = _on(search, sample)
 

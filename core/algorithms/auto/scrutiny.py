@@ -13,6 +13,8 @@ from core.refinement.shapes import quadratic_terms
 
 RESAMPLES = 4
 RESAMPLED_STEPS = 10
+FLATTERY = 1.5
+"""Shapes fit their own rows better than others by this times their price: they chose the rows."""
 STANDARD_ERRORS = 4
 VALLEY_BINS = 12
 
@@ -28,7 +30,7 @@ def is_only_marginal(search: Search, state: State, rng: Generator) -> bool:
         return state.shapes.rank(quadratic_terms(rows), state.log_prior).best
 
     real, shuffled = fits(points), fits(rng.permuted(points, axis=0))
-    flattery = state.shapes.choice.penalty.sum() / len(points)
+    flattery = FLATTERY * state.shapes.choice.penalty.sum() / len(points)
     # Shuffling keeps each column's values, so the two means differ less than independent ones.
     error = np.sqrt(min(real.var(), shuffled.var()) / len(points))
     if real.mean() - shuffled.mean() > flattery + error:

@@ -21,6 +21,7 @@ SEARCHED_ROWS = 4000
 """Or more, where that is needed to see enough of the smallest cluster."""
 ROWS_OF_SMALLEST = 20
 MOST_SEARCHED_ROWS = 50_000
+REFINING_STEPS = 12
 
 
 class LmclusParams(Params):
@@ -75,8 +76,8 @@ def _refine(
     """Labels for all `points`, and for each cluster the separations of its largest piece."""
     pieces = route(sample, found)
     search = Search(Sample.of(sample), "oriented", least, progress=held(progress))
-    state = search.simplify(search.reassign(pieces, 4))
-    state = search.reassign(state.labels, 6, state.weights)
+    state = search.simplify(search.reassign(pieces, REFINING_STEPS))
+    state = search.reassign(state.labels, REFINING_STEPS, state.weights)
     if state.labels.max() == OUTLIER:  # nothing stands out from the rest
         return np.zeros(len(points), dtype=np.int64), [[]]
     largest = [

@@ -9,7 +9,7 @@ from pydantic import Field
 
 from core.algorithms.sepc import boxes
 from core.algorithms.sepc.trials import LARGEST_SET, Box, Trials, best_set_size
-from core.arrays import OUTLIER, Floats, Ints, Mask, means_by_label, sample_rows, spaced_rows
+from core.arrays import OUTLIER, Floats, Ints, Mask, sample_rows, spaced_rows
 from core.errors import NoClustersError
 from core.partition import Group, Params, Partition, Shape
 from core.progress import Progress, held, portion
@@ -63,6 +63,8 @@ class SepcParams(Params):
 class Find(NamedTuple):
     box: Box
     success_probability: float
+    members: Ints
+    """Some of the rows that it took."""
 
 
 def fit(points: Floats, params: SepcParams, rng: Generator, progress: Progress) -> Partition:
@@ -97,8 +99,7 @@ def fit(points: Floats, params: SepcParams, rng: Generator, progress: Progress) 
         labels = boxes.first_box(inside)
     if params.assign_outliers:
         left = np.flatnonzero(labels == OUTLIER)
-        centers = means_by_label(points, labels, len(found))
-        labels[left] = boxes.nearest_box(points, left, found, centers)
+        labels[left] = boxes.nearest_box(points, left, found, labels)
         inside[left, labels[left]] = True
 
     sizes = (
@@ -146,17 +147,18 @@ def _extract(
             box = box._replace(dimensions=features[box.dimensions])
             taken = boxes.contents(points, [box], searching)[remaining, 0]
             if taken.sum() >= min_size:
+                members = remaining[taken][spaced_rows(taken.sum(), boxes.EXAMINED_MEMBERS)]
+                _add(finds, Find(box, success, members), points)
                 remaining = remaining[~taken]
-                _add(finds, Find(box, success))
                 break
         else:
             break
     return finds
 
 
-def _add(finds: list[Find], new: Find) -> None:
+def _add(finds: list[Find], new: Find, points: Floats) -> None:
     for position, find in enumerate(finds):
-        if union := boxes.merged(find.box, new.box):
+        if union := boxes.merged(find.box, new.box, (points[find.members], points[new.members])):
             finds[position] = find._replace(box=union)
             return
     finds.append(new)

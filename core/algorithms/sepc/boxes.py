@@ -3,8 +3,9 @@
 import numpy as np
 from scipy.special import ndtri
 
+from core.algorithms.sepc.peaks import congregation
 from core.algorithms.sepc.trials import Box
-from core.arrays import OUTLIER, Floats, Ints, Mask
+from core.arrays import OUTLIER, Floats, Ints, Mask, column_moments, rows_by_label, spaced_rows
 from core.geometry import squared_distances
 from core.parallel import kernel, map_blocks
 from core.progress import Progress
@@ -12,11 +13,16 @@ from core.progress import Progress
 REGROWTHS = 4
 CONGREGATING_SHARE = 0.5
 """Members congregate in a dimension if a window of the cluster width holds this share of them."""
+CLEAR_PEAK = 3
+"""Or if it is a dimension of their box, and that window stands this high over a background."""
 MISSED_SHARE = 2e-5
 """Of a normal cluster, that falls outside its regrown box."""
 EXAMINED_MEMBERS = 1000
 NEARLY_ALL = 0.8
-"""Two clusters are near-identical if they share this much of their dimensions and ranges."""
+ALIKE = 0.5
+"""Two groups lie alike in a feature if their means are within this many deviations."""
+LANDMARKS = 256
+"""Members that stand for a cluster when leftover rows look for the nearest."""
 
 
 def contents(points: Floats, boxes: list[Box], progress: Progress) -> Mask:
@@ -38,25 +44,50 @@ def regrow(points: Floats, box: Box, width: float, beta: float, floor: Floats) -
     for _ in range(REGROWTHS):
         count, violated = violations(points, *box, 2)
         rows = np.flatnonzero(count <= 1)[: 2 * EXAMINED_MEMBERS]
-        shares, centers, spreads = congregation(points[rows], violated[rows], width)
-        tight = np.flatnonzero(shares > max(beta, CONGREGATING_SHARE))
+        peaks = congregation(points[rows], violated[rows], width)
+        # In a box of few dimensions the members are outnumbered, and show only as a peak.
+        kept = np.isin(np.arange(points.shape[1]), box.dimensions)
+        kept &= np.isfinite(peaks.height) & (peaks.height > CLEAR_PEAK)
+        tight = np.flatnonzero(peaks.share > np.where(kept, beta, max(beta, CONGREGATING_SHARE)))
         if not len(tight):
             return None
-        reach = -ndtri(MISSED_SHARE / 2 / len(tight)) * np.sqrt(spreads[tight] ** 2 + floor[tight])
-        box = Box(tight, centers[tight] - reach, centers[tight] + reach)
+        _, centers, spreads, heights = (field[tight] for field in peaks)
+        # Out to where nearly every member is inside, or where the background becomes likelier.
+        deviations = np.minimum(
+            -ndtri(MISSED_SHARE / 2 / len(tight)), _level_at(spreads, heights, width)
+        )
+        reach = deviations * np.sqrt(spreads**2 + floor[tight])
+        box = Box(tight, centers - reach, centers + reach)
     return box
 
 
-def merged(first: Box, second: Box) -> Box | None:
-    """One box for two that are near-identical (section 5.2), or None."""
+def _level_at(spreads: Floats, heights: Floats, width: float) -> Floats:
+    """The number of deviations at which each normal peak sinks to the background, at least 2."""
+    with np.errstate(divide="ignore"):
+        return np.asarray(
+            np.sqrt(np.maximum(2 * np.log(heights * width / (spreads * np.sqrt(2 * np.pi))), 4))
+        )
+
+
+def merged(first: Box, second: Box, members: tuple[Floats, Floats]) -> Box | None:
+    """One box for two that are near-identical (section 5.2), or None.
+
+    They are if they share nearly all their dimensions, and their `members` lie alike in those.
+    Overlapping ranges are not enough: boxes that only lie side by side have those too.
+    """
     shared, a, b = np.intersect1d(first.dimensions, second.dimensions, return_indices=True)
-    lows, highs = np.array([first.low[a], second.low[b]]), np.array([first.high[a], second.high[b]])
-    overlap = highs.min(axis=0) - lows.max(axis=0)
-    alike = np.count_nonzero(overlap >= (highs - lows).min(axis=0) / 2)
-    most = max(len(first.dimensions), len(second.dimensions))
-    if alike < NEARLY_ALL * most or (overlap < 0).any():
+    if len(shared) < NEARLY_ALL * max(len(first.dimensions), len(second.dimensions)):
         return None
-    return Box(shared, lows.min(axis=0), highs.max(axis=0))
+    (mean, variance), (other_mean, other_variance) = (column_moments(m[:, shared]) for m in members)
+    alike = (mean - other_mean) ** 2 <= ALIKE**2 * (variance + other_variance) / 2
+    if (
+        alike.mean() < NEARLY_ALL
+        or (first.low[a] > second.high[b]).any()
+        or (second.low[b] > first.high[a]).any()
+    ):
+        return None
+    low, high = np.minimum(first.low[a], second.low[b]), np.maximum(first.high[a], second.high[b])
+    return Box(shared, low, high)
 
 
 def is_intersection(position: int, boxes: list[Box], inside: Mask) -> bool:
@@ -86,16 +117,23 @@ def likeliest_box(points: Floats, boxes: list[Box], inside: Mask, extent: Floats
     return labels
 
 
-def nearest_box(points: Floats, rows: Ints, boxes: list[Box], centers: Floats) -> Ints:
-    """For each of `rows`: by mean squared distance from a cluster's center in its dimensions."""
-    weights = np.zeros_like(centers)
-    for k, box in enumerate(boxes):
-        weights[k, box.dimensions] = 1 / len(box.dimensions)
+def nearest_box(points: Floats, rows: Ints, boxes: list[Box], labels: Ints) -> Ints:
+    """For each of `rows`, the box with the nearest member: by mean square, in its dimensions."""
+    landmarks = {
+        k: points[np.ix_(members[spaced_rows(len(members), LANDMARKS)], boxes[k].dimensions)]
+        for k, members in enumerate(rows_by_label(labels, len(boxes)))
+        if len(members)
+    }
 
     def nearest(block: slice) -> Ints:
-        return np.asarray(squared_distances(points[rows[block]], centers, weights).argmin(axis=1))
+        some = points[rows[block]]
+        distances = np.full((len(boxes), len(some)), np.inf)
+        for k, members in landmarks.items():
+            to_each = squared_distances(some[:, boxes[k].dimensions], members)
+            distances[k] = to_each.min(axis=1) / members.shape[1]
+        return np.asarray(distances.argmin(axis=0))
 
-    return np.concatenate([rows[:0], *map_blocks(nearest, len(rows), points.shape[1])])
+    return np.concatenate([rows[:0], *map_blocks(nearest, len(rows), LANDMARKS)])
 
 
 @kernel
@@ -111,30 +149,3 @@ def violations(
                 if count[i] == enough:
                     break
     return count, violated
-
-
-def congregation(points: Floats, violated: Ints, width: float) -> tuple[Floats, Floats, Floats]:
-    """For each feature: the share of rows in its fullest window, and their center and spread.
-
-    A row that `violated` one feature's bounds counts for that feature alone.
-    """
-    counted = (violated == -1) | (violated == np.arange(points.shape[1])[:, None])
-    columns = np.sort(np.where(counted, points.T, np.inf), axis=1)
-    return _fullest_windows(np.ascontiguousarray(columns), counted.sum(axis=1), width)
-
-
-@kernel
-def _fullest_windows(columns: Floats, sizes: Ints, width: float) -> tuple[Floats, Floats, Floats]:
-    shares, centers, spreads = np.zeros((3, len(columns)))
-    for j in range(len(columns)):
-        values, start, fullest, most = columns[j, : sizes[j]], 0, 0, 0
-        for end in range(len(values)):
-            while values[end] - values[start] > width:
-                start += 1
-            if end + 1 - start > most:
-                fullest, most = start, end + 1 - start
-        if most:
-            middle = values[fullest + most // 2]
-            near = values[np.abs(values - middle) <= width]  # the paper's sheath, at its widest
-            shares[j], centers[j], spreads[j] = most / len(values), near.mean(), near.std()
-    return shares, centers, spreads

@@ -1,14 +1,18 @@
-"""A dense, narrow view of sparse rows, such as documents, in which to look for clusters."""
+"""Dense, narrow views of rows that are too sparse or too wide to show their clusters."""
 
 import numpy as np
 from numpy.random import Generator
 from scipy.sparse import csr_array
 
+from core.algorithms.auto.contest import SAMPLE_ROWS as SEARCHED_ROWS
 from core.arrays import Floats, spaced_rows
-from core.geometry import principal_axes
+from core.geometry import axes_above_noise, principal_axes
 from core.neighbours import nearest_rows
 from core.seeding import best_k_means
 
+MOST_LEADING_AXES = 12
+AMPLE_ROWS_PER_FEATURE = 20
+ROWS_PER_AXIS = 5
 SAMPLE_ROWS = 20_000
 JUDGED_ROWS = 3000
 MOST_TOPICS = 60
@@ -18,6 +22,22 @@ MOST_SUGGESTIONS = 8
 NEIGHBOURS = 5
 CUT_WEIGHT = 3
 """Of parted neighbours against modularity, which alone would go on halving every topic."""
+
+
+def leading_view(points: Floats, n_clusters: int | None) -> Floats | None:
+    """The rows on the principal axes that stand out from noise, if they are few for their width.
+
+    A cluster pays for its center in every feature. Where its rows cannot afford that, one manifold
+    through all the centers is cheaper, however far apart they lie.
+    """
+    n_rows, width = points.shape
+    if min(n_rows, SEARCHED_ROWS) >= AMPLE_ROWS_PER_FEATURE * width:
+        return None
+    sample = points[spaced_rows(n_rows, JUDGED_ROWS)]
+    mean, variances, directions, total = principal_axes(sample)
+    most = min(max(MOST_LEADING_AXES, n_clusters or 0), width // 2, n_rows // ROWS_PER_AXIS)
+    count = axes_above_noise(variances[:most], total, *sample.shape)
+    return points @ directions[:count].T - directions[:count] @ mean if count else None
 
 
 def topic_view(points: csr_array, n_clusters: int | None, rng: Generator) -> tuple[Floats, int]:

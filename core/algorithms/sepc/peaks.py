@@ -1,0 +1,55 @@
+"""Where a box's rows congregate in each feature."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from core.arrays import Floats, Ints
+from core.parallel import kernel
+
+STRAYS = 2
+"""So few rows on the flanks are the cluster's own tail, and no background."""
+LEVEL = 2.5
+"""A background is as dense near the peak as farther out, within this factor. A tail is not."""
+
+
+class Peaks(NamedTuple):
+    """(d,) each, of a feature's fullest window of the cluster width."""
+
+    share: Floats
+    center: Floats
+    spread: Floats
+    height: Floats
+    """Its rows over those in as wide a window of the background. Infinite if there is none."""
+
+
+def congregation(points: Floats, violated: Ints, width: float) -> Peaks:
+    """A row that `violated` one feature's bounds counts for that feature alone."""
+    counted = (violated == -1) | (violated == np.arange(points.shape[1])[:, None])
+    columns = np.sort(np.where(counted, points.T, np.inf), axis=1)
+    return Peaks(*_fullest_windows(np.ascontiguousarray(columns), counted.sum(axis=1), width))
+
+
+@kernel
+def _fullest_windows(columns: Floats, sizes: Ints, width: float) -> Floats:
+    peaks = np.zeros((4, len(columns)))
+    for j in range(len(columns)):
+        values, start, fullest, most = columns[j, : sizes[j]], 0, 0, 0
+        for end in range(len(values)):
+            while values[end] - values[start] > width:
+                start += 1
+            if end + 1 - start > most:
+                fullest, most = start, end + 1 - start
+        if most:
+            apart = np.abs(values - values[fullest + most // 2])
+            near = values[apart <= width]  # the paper's sheath, at its widest
+            inner = (apart <= 2 * width).sum() - len(near)
+            outer = (apart <= 3 * width).sum() - len(near) - inner
+            is_level = max(inner, outer) <= LEVEL * (min(inner, outer) - STRAYS)
+            flanks = (inner + outer) / 2 if is_level else 0.0
+            # As many background rows lie evenly within the sheath, and add to its variance.
+            background = min(flanks / len(near), 0.5)
+            own = (near.var() - background * width**2 / 3) / (1 - background)
+            spread = np.sqrt(max(own, near.var() / 4))
+            peaks[:, j] = most / len(values), near.mean(), spread, most / (flanks / 2)
+    return peaks

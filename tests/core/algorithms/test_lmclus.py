@@ -1,0 +1,92 @@
+import numpy as np
+import pytest
+from sklearn.datasets import load_digits
+
+from core.algorithms.lmclus import kernels
+from core.algorithms.lmclus.separation import trials_needed
+from core.synthetic import manifolds
+from tests.support.fitting import ari, fit
+
+
+@pytest.mark.parametrize(
+    ("dimension", "level", "n_rows", "trials"),
+    [(1, 2, 1000, 14), (2, 3, 1000, 79), (3, 4, 1000, 585), (3, 4, 100, 100), (40, 9, 500, 500)],
+)
+def test_trials_follow_eq_5(dimension, level, n_rows, trials):
+    """ln 0.0001 / ln(1 − S^−k), rounded up, and at most one for each row."""
+    assert trials_needed(dimension, level, n_rows) == trials
+
+
+def test_distances_to_trial_manifolds_match_least_squares():
+    rng = np.random.default_rng(0)
+    points, origins = rng.normal(size=(50, 6)), np.array([0, 1])
+    draws = np.array([[[2], [3]], [[4], [4]]])  # the second trial's points are dependent
+    trials = kernels.trial_manifolds(points, origins, draws)
+    distances = kernels.distances_to(points, kernels.squared_lengths(points), trials)
+    for origin, drawn, found in zip(points[origins], draws[:, :, 0], distances, strict=True):
+        span, offsets = (points[drawn] - origin).T, (points - origin).T
+        residuals = offsets - span @ np.linalg.lstsq(span, offsets)[0]
+        np.testing.assert_allclose(found, np.linalg.norm(residuals, axis=0), atol=1e-6)
+
+
+def plain_threshold(values):
+    """Kittler and Illingworth's criterion and eq. 7, straight from the values."""
+
+    def criterion(*sides):
+        shares = np.array([len(side) / len(values) for side in sides])
+        return shares @ np.log([side.var() + 1 / 12 for side in sides] / shares**2)
+
+    cut = min(
+        range(1, values.max() + 1), key=lambda t: criterion(values[values < t], values[values >= t])
+    )
+    near, far = values[values < cut], values[values >= cut]
+    discriminability = (near.mean() - far.mean()) ** 2 / (near.var() + far.var() + 2 / 12)
+    return cut, discriminability * (criterion(values) - criterion(near, far))
+
+
+def test_the_threshold_matches_a_plain_version():
+    rng = np.random.default_rng(0)
+    values = np.r_[rng.poisson(2, 300), rng.poisson(14, 700)]
+    found = kernels.minimum_error_threshold(np.bincount(values), 1)
+    assert found == pytest.approx(plain_threshold(values))
+
+
+def test_single_precision_ranks_trials_as_double_does():
+    rng, points = np.random.default_rng(0), manifolds(500, 10, (2, 2, 2))[0] * 1e25
+    points -= points.mean(axis=0)
+    lengths = kernels.squared_lengths(points)
+    trials = kernels.trial_manifolds(points, np.arange(30), rng.integers(500, size=(30, 2, 4)))
+    exact = kernels.threshold_distances(kernels.distances_to(points, lengths, trials), 40, 10, 1e-9)
+    rough = kernels.rough_goodness(points, lengths, trials, 40, 10, 1e-9)
+    np.testing.assert_allclose(rough, exact[0], rtol=0.02, atol=0.02)
+
+
+@pytest.mark.parametrize(
+    ("width", "dimensions", "star"),
+    [(4, (2, 2, 3), False), (30, (1, 4, 9), False), (3, (1, 1, 1), True), (20, (4, 4, 4, 4), True)],
+)
+def test_with_no_parameters_it_finds_the_manifolds_and_their_dimensions(width, dimensions, star):
+    points, truth = manifolds(3000, width, dimensions, outliers=0.01, star=star, seed=1)
+    found = fit(points, "lmclus")
+    assert sorted(cluster.dimension for cluster in found.model.clusters) == list(dimensions)
+    assert ari(truth, found.labels) > 0.93
+    assert np.mean(found.labels[truth < 0] == -1) > 0.5
+    assert found.model.params["max_dim"] == min(width - 1, 20)
+
+
+def test_without_refinement_it_keeps_the_splits_and_leaves_the_noise_out():
+    points, truth = manifolds(2000, 10, (2, 2), outliers=0.05)
+    found = fit(points, "lmclus", max_dim=2, sampling_level=2, min_cluster_size=100, refine=False)
+    assert np.mean(found.labels[truth < 0] == -1) > 0.75
+    assert ari(truth, found.labels) > 0.85
+    for cluster in found.model.clusters:
+        assert cluster.splits
+        for split in cluster.splits:
+            assert split.goodness > 1
+            assert split.edges[0] < split.threshold < split.edges[-1]
+
+
+def test_it_tells_handwritten_digits_apart():
+    points, digit = load_digits(return_X_y=True)
+    chosen = np.isin(digit, [0, 4, 6])
+    assert ari(digit[chosen], fit(points[chosen], "lmclus").labels) > 0.85
