@@ -1,1 +1,1 @@
-"""Speed and accuracy benchmarks: `make bench`."""
+"""Speed, memory and accuracy, measured through the running service. Run `make bench`."""

@@ -146,7 +146,7 @@ class Trait(Document):
 
 class TypicalRow(Document):
     row: Position
-    """0-based position in the dataset."""
+    """0-based position among the uploaded rows."""
     id: str | None = None
 
 
@@ -244,7 +244,7 @@ class Metrics(Document):
 
 
 class Candidate(Document):
-    """One of the alternatives that a fit weighed; the higher `score` is better."""
+    """One of the alternatives that a fit weighed; a higher `score` is better."""
 
     name: str
     n_clusters: Position
@@ -322,6 +322,7 @@ def _check_cluster(cluster: Cluster, width: int) -> None:
     _require(
         rank <= width
         and cluster.basis.shape == (rank, width)
+        and bool((np.abs(cluster.basis) < 2).all())
         and np.allclose(cluster.basis @ cluster.basis.T, np.eye(rank), atol=1e-6),
         f"{name} needs a basis of `dimension` orthonormal rows",
     )

@@ -30,7 +30,10 @@ _threads: int | None = None
 
 
 def kernel(function: Function) -> Function:
-    """Compile a loop that BLAS cannot express. It releases the GIL, and is cached on disk."""
+    """Compile a loop that BLAS cannot express. It releases the GIL, and is cached on disk.
+
+    Kernels spell out slice assignments and sorts as loops: each takes numba seconds to compile.
+    """
     arithmetic = {"reassoc", "contract", "nsz"}  # lets sums vectorise; infinities keep working
     compile_ = numba.njit(nogil=True, cache=True, fastmath=arithmetic, error_model="numpy")
     return cast(Function, compile_(function))

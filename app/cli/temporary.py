@@ -26,7 +26,7 @@ class Endpoint(NamedTuple):
 @contextmanager
 def temporary_service(environment: Mapping[str, str] = os.environ) -> Iterator[Endpoint]:
     """Run `serve` on a free loopback port, with a key that only the caller knows."""
-    port = _free_port()
+    port = free_port()
     endpoint = Endpoint(f"http://127.0.0.1:{port}", secrets.token_urlsafe())
     with (
         tempfile.TemporaryFile() as log,
@@ -40,13 +40,13 @@ def temporary_service(environment: Mapping[str, str] = os.environ) -> Iterator[E
             start_new_session=True,  # Ctrl-C is for the command, which may have a job to cancel.
         ) as process,
     ):
-        if not _came_up(process, endpoint.url):
+        if not came_up(process, endpoint.url):
             log.seek(0)
             raise SetupError(f"The service did not start.\n{log.read().decode(errors='replace')}")
         yield endpoint
 
 
-def _came_up(process: subprocess.Popen[bytes], url: str) -> bool:
+def came_up(process: subprocess.Popen[bytes], url: str) -> bool:
     with httpx.Client(trust_env=False) as http:
         while process.poll() is None:
             with suppress(httpx.TransportError):
@@ -56,7 +56,7 @@ def _came_up(process: subprocess.Popen[bytes], url: str) -> bool:
     return False
 
 
-def _free_port() -> int:
+def free_port() -> int:
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         return int(probe.getsockname()[1])

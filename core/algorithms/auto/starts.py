@@ -34,7 +34,7 @@ def manifolds(search: Search, count: int, rng: Generator) -> Ints:
     points = search.sample.reduced
     max_dim = min(points.shape[1] - 1, LARGEST_TRIAL_MANIFOLD)
     least = max(search.min_size, len(points) // (4 * count))
-    division = Division(max_dim, max(count // 3, 2), 1.0, least)
+    division = Division(max_dim, max(count // 3, 2), 1.0, least, rounds=1)
     return route(points, division.run(points, rng, search.progress))
 
 

@@ -11,7 +11,7 @@ from core.algorithms.classifier.mixtures import (
     with_dimension,
 )
 from core.algorithms.classifier.params import PLAIN, ClassifierParams
-from core.algorithms.classifier.validation import Trial, cross_validate, deal
+from core.algorithms.classifier.validation import Trial, cross_validate, deal, simplest_of_the_best
 from core.arrays import Ints
 from core.model import Candidate
 from core.partition import Partition
@@ -31,12 +31,12 @@ def fit(data: Labelled, params: ClassifierParams, rng: Generator, progress: Prog
         bases = [PLAIN, "auto"] if sizes.max() >= LEAST_ROWS_TO_CLUSTER else [PLAIN]
 
     rows, folds = deal(data.truth, params.folds, rng)
-    trials: list[Trial] = []
+    ladders: list[list[Trial]] = []
     for number, base in enumerate(bases):
         validating = portion(progress, 0.6 * number / len(bases), 0.6 * (number + 1) / len(bases))
         with_base = params.model_copy(update={"base": base})
-        trials += cross_validate(data.take(rows), folds, with_base, rng, validating)
-    best = min(trials, key=lambda trial: trial.report.error)  # the first of equals is the simplest
+        ladders.append(cross_validate(data.take(rows), folds, with_base, rng, validating))
+    best = simplest_of_the_best(ladders, len(rows))
 
     labels, groups = cluster_classes(data, best.params, rng, portion(progress, 0.6, 1))
     return Partition(
@@ -51,7 +51,8 @@ def fit(data: Labelled, params: ClassifierParams, rng: Generator, progress: Prog
                 score=1 - trial.report.error,
                 won=trial is best,
             )
-            for trial in trials
+            for ladder in ladders
+            for trial in ladder
         ],
         warnings=_warnings(data, sizes),
     )

@@ -1,5 +1,6 @@
 """Cross-validation: the error of each choice of base and dimension, on rows it did not see."""
 
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from core.algorithms.classifier.mixtures import (
     cluster_classes,
     with_dimension,
 )
-from core.algorithms.classifier.params import PLAIN, ClassifierParams, Dimension
+from core.algorithms.classifier.params import ClassifierParams, Dimension
 from core.arrays import Floats, Ints, Points, is_sparse, rows_by_label, sample_rows
 from core.density.partition import fit_densities
 from core.density.roc import roc_curve
@@ -23,6 +24,8 @@ from core.parallel import map_blocks
 from core.progress import Progress, held, portion
 
 SHARED_DIMENSIONS = (2, 4, 6, 9, 13, 19, 28)
+TOLERATED_ERRORS = 0.5
+"""Standard errors by which a simpler choice may be worse, and still win."""
 VALIDATED_ROWS = 20_000
 """Cross-validation of a larger dataset runs on a sample, with its share of each class."""
 
@@ -65,14 +68,32 @@ def cross_validate(
     ]
 
 
+def simplest_of_the_best(ladders: list[list[Trial]], n_rows: int) -> Trial:
+    """Each ladder holds one base's trials. Both come simplest first.
+
+    Many errors differ by a row or two, and the least is then mostly luck. So each is averaged with
+    those of the neighbouring dimensions, and a difference within the noise counts for nothing.
+    """
+    errors: list[float] = []
+    for ladder in ladders:
+        shared = [trial.report.error for trial in ladder[:-1]]
+        if shared:
+            errors += np.convolve(np.pad(shared, 1, "edge"), [0.25, 0.5, 0.25], "valid").tolist()
+        errors.append(ladder[-1].report.error)
+    least = min(errors)
+    good_enough = least + TOLERATED_ERRORS * np.sqrt(least * (1 - least) / n_rows)
+    trials = chain.from_iterable(ladders)
+    return next(trial for trial, error in zip(trials, errors, strict=True) if error <= good_enough)
+
+
 def _dimensions_to_try(data: Labelled, params: ClassifierParams) -> list[Dimension]:
     if params.dimension is not None:
         return [params.dimension]
-    if is_sparse(data.points) or params.base not in (PLAIN, "auto", "lmclus"):
+    if is_sparse(data.points):
         return ["own"]
     typical_class = np.median(np.bincount(data.truth)) * (1 - 1 / params.folds)
     most = min(data.points.shape[1] - 1, typical_class // 2)
-    return ["own", *(dimension for dimension in SHARED_DIMENSIONS if dimension <= most)]
+    return [*(dimension for dimension in SHARED_DIMENSIONS if dimension <= most), "own"]
 
 
 def _report(data: Labelled, log_joint: Floats, params: ClassifierParams) -> CrossValidation:

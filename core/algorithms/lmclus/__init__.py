@@ -6,22 +6,19 @@ import numpy as np
 from numpy.random import Generator
 from pydantic import Field
 
+from core.algorithms.lmclus.refinement import refine
 from core.algorithms.lmclus.search import Division, route
-from core.algorithms.lmclus.separation import Separation
-from core.arrays import OUTLIER, Floats, Ints, sample_rows
+from core.arrays import OUTLIER, Floats, sample_rows
 from core.errors import NoClustersError
 from core.geometry import gap_dimension, principal_axes
 from core.partition import Group, Params, Partition, Shape
-from core.progress import Progress, held, portion
-from core.refinement.moves import Search
-from core.refinement.shapes import Sample
+from core.progress import Progress, portion
 
 DEFAULT_MAX_DIM = 20
 SEARCHED_ROWS = 4000
 """Or more, where that is needed to see enough of the smallest cluster."""
 ROWS_OF_SMALLEST = 20
 MOST_SEARCHED_ROWS = 50_000
-REFINING_STEPS = 12
 
 
 class LmclusParams(Params):
@@ -53,7 +50,7 @@ def fit(points: Floats, params: LmclusParams, rng: Generator, progress: Progress
     division = Division(max_dim, params.sampling_level, params.sensitivity, least)
     found = division.run(sample, rng, portion(progress, 0, 0.6))
     if params.refine:
-        labels, found = _refine(points, sample, found, least, portion(progress, 0.6, 1))
+        labels, found = refine(points, sample, found, division, rng, portion(progress, 0.6, 1))
     else:
         labels = route(points, found)
         if len(found) > 1 and _is_noise(sample[route(sample, found) == len(found) - 1], sample):
@@ -68,23 +65,6 @@ def fit(points: Floats, params: LmclusParams, rng: Generator, progress: Progress
         [Group(details={"splits": [split.document() for split in splits]}) for splits in found],
         params.model_copy(update={"max_dim": max_dim, "min_cluster_size": min_size}),
     )
-
-
-def _refine(
-    points: Floats, sample: Floats, found: list[list[Separation]], least: int, progress: Progress
-) -> tuple[Ints, list[list[Separation]]]:
-    """Labels for all `points`, and for each cluster the separations of its largest piece."""
-    pieces = route(sample, found)
-    search = Search(Sample.of(sample), "oriented", least, progress=held(progress))
-    state = search.simplify(search.reassign(pieces, REFINING_STEPS))
-    state = search.reassign(state.labels, REFINING_STEPS, state.weights)
-    if state.labels.max() == OUTLIER:  # nothing stands out from the rest
-        return np.zeros(len(points), dtype=np.int64), [[]]
-    largest = [
-        np.bincount(pieces[state.labels == label], minlength=1).argmax()
-        for label in range(state.n_clusters)
-    ]
-    return state.assign(points, progress), [found[piece] for piece in largest]
 
 
 def _is_noise(remainder: Floats, everything: Floats) -> bool:

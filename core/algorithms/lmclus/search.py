@@ -8,9 +8,11 @@ from numpy.random import Generator
 from core.algorithms.lmclus.separation import Separation, find_separation
 from core.arrays import OUTLIER, Floats, Ints
 from core.parallel import map_blocks
-from core.progress import Progress
+from core.progress import Progress, held
 from core.resolution import variance_floors
 
+CROWDED = 1.5
+"""Times the size of a cluster that the sampling level suggests."""
 EVERY_DIMENSION_UP_TO = 4
 """Above this, dimensions grow by a quarter: too large a manifold still holds its cluster."""
 
@@ -21,6 +23,8 @@ class Division:
     sampling_level: int
     sensitivity: float
     min_size: int
+    rounds: int = 6
+    """The trials are far fewer than eq. 5 asks, so a crowded group is searched this many times."""
 
     def run(self, points: Floats, rng: Generator, progress: Progress) -> list[list[Separation]]:
         """The separations that isolate each cluster, in the order that the clusters were found.
@@ -31,23 +35,40 @@ class Division:
         clusters: list[list[Separation]] = []
         remaining = points
         while not clusters or clusters[-1]:
-            rows, candidates, separations = np.arange(len(remaining)), remaining, []
-            for dimension in self._dimensions():
-                while len(rows) >= 2 * max(self.min_size, 2 * (dimension + 1)):
-                    progress(1 - len(remaining) / len(points), "searching for manifolds")
-                    separation = find_separation(
-                        candidates, dimension, self.sampling_level, self.min_size, finest, rng
-                    )
-                    if separation.goodness <= self.sensitivity:
-                        break
-                    near = separation.is_near(candidates)
-                    if near.all() or not near.any():
-                        break
-                    rows, candidates = rows[near], candidates[near]
-                    separations.append(separation)
+            searching = held(progress, 1 - len(remaining) / len(points))
+            rows, separations = np.arange(len(remaining)), list[Separation]()
+            for _ in range(self.rounds):
+                near, found = self._isolate(remaining[rows], finest, rng, searching)
+                rows, separations = rows[near], separations + found
+                if not self.is_crowded(len(rows) / len(points)):
+                    break
             clusters.append(separations)
             remaining = np.delete(remaining, rows, axis=0)
         return clusters
+
+    def is_crowded(self, share: float) -> bool:
+        """Whether a group with this share of the rows may well hide several clusters."""
+        return share * self.sampling_level >= CROWDED
+
+    def _isolate(
+        self, points: Floats, finest: float, rng: Generator, progress: Progress
+    ) -> tuple[Ints, list[Separation]]:
+        """Keep the near side of every good separation, through rising dimensions."""
+        rows, separations = np.arange(len(points)), []
+        for dimension in self._dimensions():
+            while len(rows) >= 2 * max(self.min_size, 2 * (dimension + 1)):
+                progress(0, "searching for manifolds")
+                separation = find_separation(
+                    points, dimension, self.sampling_level, self.min_size, finest, rng
+                )
+                if separation.goodness <= self.sensitivity:
+                    break
+                near = separation.is_near(points)
+                if near.all() or not near.any():
+                    break
+                rows, points = rows[near], points[near]
+                separations.append(separation)
+        return rows, separations
 
     def _dimensions(self) -> list[int]:
         dimensions = [min(1, self.max_dim)]

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from core.algorithms.lmclus.kernels import best_trial, centered_rows, distances_to, squared_lengths
+from core.algorithms.lmclus.manifolds import centered_rows, distances_to, squared_lengths
+from core.algorithms.lmclus.trials import best_trial
 from core.arrays import Floats, Mask, sample_rows
 from core.model import Split
 from core.parallel import map_items
@@ -62,13 +63,15 @@ def find_separation(
     points: Floats, dimension: int, level: int, min_size: int, finest: float, rng: Generator
 ) -> Separation:
     """`level` is S, and `finest` the least difference in distance that the data can show."""
-    scored, center = centered_rows(
-        points, sample_rows(len(points), max(SCORED_ROWS, 25 * level), rng)
+    rows, center = (
+        sample_rows(len(points), max(SCORED_ROWS, 25 * level), rng),
+        np.empty(points.shape[1]),
     )
+    scored = centered_rows(points, rows, center)
     n_rows = len(scored)
     n_bins = min(max(n_rows // 10, 8), MOST_BINS)
     least = math.ceil(n_rows * max(min_size / len(points), LEAST_SHARE))
-    cluster_worth = min(max(n_rows // level, least, 4 * (dimension + 1)), n_rows - 1)
+    cluster_worth = min(max(n_rows // level, least, 4 * (dimension + 1)) + 1, n_rows)
 
     trials = min(trials_needed(dimension, level, len(points)), TRIALS_PER_LEVEL * max(level, 4))
     origins = rng.integers(n_rows, size=trials)

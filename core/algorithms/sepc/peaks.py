@@ -31,8 +31,10 @@ def congregation(points: Floats, violated: Ints, width: float) -> Peaks:
 
 
 @kernel
-def _fullest_windows(columns: Floats, sizes: Ints, width: float) -> Floats:
-    peaks = np.zeros((4, len(columns)))
+def _fullest_windows(
+    columns: Floats, sizes: Ints, width: float
+) -> tuple[Floats, Floats, Floats, Floats]:
+    shares, centers, spreads, heights = np.zeros((4, len(columns)))
     for j in range(len(columns)):
         values, start, fullest, most = columns[j, : sizes[j]], 0, 0, 0
         for end in range(len(values)):
@@ -50,6 +52,6 @@ def _fullest_windows(columns: Floats, sizes: Ints, width: float) -> Floats:
             # As many background rows lie evenly within the sheath, and add to its variance.
             background = min(flanks / len(near), 0.5)
             own = (near.var() - background * width**2 / 3) / (1 - background)
-            spread = np.sqrt(max(own, near.var() / 4))
-            peaks[:, j] = most / len(values), near.mean(), spread, most / (flanks / 2)
-    return peaks
+            shares[j], centers[j], heights[j] = most / len(values), near.mean(), most / (flanks / 2)
+            spreads[j] = np.sqrt(max(own, near.var() / 4))
+    return shares, centers, spreads, heights

@@ -1,9 +1,17 @@
 import numpy as np
 import pytest
 from sklearn.datasets import load_digits
+from sklearn.metrics.cluster import contingency_matrix
 
-from core.algorithms.lmclus import kernels
+from core.algorithms.lmclus.manifolds import (
+    distances_to,
+    nearest_rows,
+    squared_lengths,
+    trial_manifolds,
+)
 from core.algorithms.lmclus.separation import trials_needed
+from core.algorithms.lmclus.thresholds import minimum_error_threshold, threshold_distances
+from core.algorithms.lmclus.trials import rough_goodness
 from core.synthetic import manifolds
 from tests.support.fitting import ari, fit
 
@@ -21,12 +29,18 @@ def test_distances_to_trial_manifolds_match_least_squares():
     rng = np.random.default_rng(0)
     points, origins = rng.normal(size=(50, 6)), np.array([0, 1])
     draws = np.array([[[2], [3]], [[4], [4]]])  # the second trial's points are dependent
-    trials = kernels.trial_manifolds(points, origins, draws)
-    distances = kernels.distances_to(points, kernels.squared_lengths(points), trials)
+    trials = trial_manifolds(points, origins, draws)
+    distances = distances_to(points, squared_lengths(points), trials)
     for origin, drawn, found in zip(points[origins], draws[:, :, 0], distances, strict=True):
         span, offsets = (points[drawn] - origin).T, (points - origin).T
         residuals = offsets - span @ np.linalg.lstsq(span, offsets)[0]
         np.testing.assert_allclose(found, np.linalg.norm(residuals, axis=0), atol=1e-6)
+
+
+@pytest.mark.parametrize("count", [1, 17, 100])
+def test_the_nearest_rows_match_a_sort(count):
+    distances = np.random.default_rng(0).exponential(size=100)
+    assert set(nearest_rows(distances, count)) == set(np.argsort(distances)[:count])
 
 
 def plain_threshold(values):
@@ -47,17 +61,17 @@ def plain_threshold(values):
 def test_the_threshold_matches_a_plain_version():
     rng = np.random.default_rng(0)
     values = np.r_[rng.poisson(2, 300), rng.poisson(14, 700)]
-    found = kernels.minimum_error_threshold(np.bincount(values), 1)
+    found = minimum_error_threshold(np.bincount(values), 1)
     assert found == pytest.approx(plain_threshold(values))
 
 
 def test_single_precision_ranks_trials_as_double_does():
     rng, points = np.random.default_rng(0), manifolds(500, 10, (2, 2, 2))[0] * 1e25
     points -= points.mean(axis=0)
-    lengths = kernels.squared_lengths(points)
-    trials = kernels.trial_manifolds(points, np.arange(30), rng.integers(500, size=(30, 2, 4)))
-    exact = kernels.threshold_distances(kernels.distances_to(points, lengths, trials), 40, 10, 1e-9)
-    rough = kernels.rough_goodness(points, lengths, trials, 40, 10, 1e-9)
+    lengths = squared_lengths(points)
+    trials = trial_manifolds(points, np.arange(30), rng.integers(500, size=(30, 2, 4)))
+    exact = threshold_distances(distances_to(points, lengths, trials), 40, 10, 1e-9)
+    rough = rough_goodness(points, lengths, trials, 40, 10, 1e-9)
     np.testing.assert_allclose(rough, exact[0], rtol=0.02, atol=0.02)
 
 
@@ -78,12 +92,19 @@ def test_without_refinement_it_keeps_the_splits_and_leaves_the_noise_out():
     points, truth = manifolds(2000, 10, (2, 2), outliers=0.05)
     found = fit(points, "lmclus", max_dim=2, sampling_level=2, min_cluster_size=100, refine=False)
     assert np.mean(found.labels[truth < 0] == -1) > 0.75
-    assert ari(truth, found.labels) > 0.85
+    pure = contingency_matrix(truth[truth >= 0], found.labels[truth >= 0]).max(axis=0).sum()
+    assert pure > 0.95 * np.sum(truth >= 0)
     for cluster in found.model.clusters:
         assert cluster.splits
         for split in cluster.splits:
             assert split.goodness > 1
             assert split.edges[0] < split.threshold < split.edges[-1]
+
+
+def test_no_seed_gives_up_on_a_star():
+    points, truth = manifolds(1200, 10, (3, 3, 3, 3), star=True)
+    runs = (fit(points, "lmclus", max_dim=3, sampling_level=4, seed=seed) for seed in range(20))
+    assert min(ari(truth, run.labels) for run in runs) > 0.95
 
 
 def test_it_tells_handwritten_digits_apart():

@@ -1,0 +1,53 @@
+"""Prints the tables of docs/benchmarks.md."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from benchmarks import accuracy, load, resources, speed
+from benchmarks.chart import draw
+from benchmarks.tables import hardware
+
+
+class Part(StrEnum):
+    SPEED = "speed"
+    ACCURACY = "accuracy"
+    SCALING = "scaling"
+    MEMORY = "memory"
+    START = "start"
+    LOAD = "load"
+    WORKERS = "workers"
+
+
+def main(
+    parts: Annotated[list[Part] | None, typer.Argument(help="By default, all of them.")] = None,
+    data: Annotated[
+        Path | None, typer.Option(exists=True, file_okay=False, help="The public data sets.")
+    ] = None,
+    chart: Annotated[Path | None, typer.Option(help="Draw the speed table into this file.")] = None,
+) -> None:
+    """Measure subspaced on this machine, which should be otherwise idle."""
+
+    def race() -> None:
+        results = speed.measure()
+        if chart:
+            draw(results, chart)
+
+    actions = {
+        Part.SPEED: race,
+        Part.ACCURACY: lambda: accuracy.measure(data),
+        Part.SCALING: resources.scaling,
+        Part.MEMORY: resources.memory,
+        Part.START: resources.start,
+        Part.LOAD: load.requests,
+        Part.WORKERS: load.workers,
+    }
+    print(hardware())
+    for part in parts or Part:
+        actions[part]()
+
+
+if __name__ == "__main__":
+    typer.run(main)

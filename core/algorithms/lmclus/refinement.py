@@ -1,0 +1,56 @@
+"""From the search's pieces to whole clusters. The search alone is pure, but cuts manifolds up."""
+
+import numpy as np
+from numpy.random import Generator
+
+from core.algorithms.lmclus.search import Division, route
+from core.algorithms.lmclus.separation import Separation
+from core.arrays import OUTLIER, Floats, Ints, rows_by_label
+from core.progress import Progress, held
+from core.refinement.moves import Search, State
+from core.refinement.shapes import Sample
+
+STEPS = 12
+SECOND_LOOKS = 2
+
+
+def refine(
+    points: Floats,
+    sample: Floats,
+    found: list[list[Separation]],
+    division: Division,
+    rng: Generator,
+    progress: Progress,
+) -> tuple[Ints, list[list[Separation]]]:
+    """Labels for all `points`, and for each cluster the separations of its largest piece."""
+    search = Search(Sample.of(sample), "oriented", division.min_size, progress=held(progress))
+    pieces = route(sample, found)
+    state = _settle(search, pieces)
+    for _ in range(SECOND_LOOKS):
+        # Pieces that each mixed two clusters have merged into a crowded one: search that again.
+        labels, more_pieces, more_found = state.labels.copy(), pieces.copy(), list(found)
+        for rows in rows_by_label(state.labels, state.n_clusters):
+            if division.is_crowded(len(rows) / len(sample)):
+                within = division.run(sample[rows], rng, search.progress)
+                if len(within) > 1:
+                    parts = route(sample[rows], within)
+                    labels[rows], more_pieces[rows] = (
+                        parts + labels.max() + 1,
+                        parts + len(more_found),
+                    )
+                    more_found += within
+        if len(more_found) == len(found):
+            break
+        if search.score(divided := _settle(search, labels)) > search.score(state):
+            state, pieces, found = divided, more_pieces, more_found
+
+    if state.labels.max() == OUTLIER:  # nothing stands out from the rest
+        return np.zeros(len(points), dtype=np.int64), [[]]
+    members = rows_by_label(state.labels, state.n_clusters)
+    largest = [np.bincount(pieces[rows], minlength=1).argmax() for rows in members]
+    return state.assign(points, progress), [found[piece] for piece in largest]
+
+
+def _settle(search: Search, labels: Ints) -> State:
+    state = search.simplify(search.reassign(labels, STEPS))
+    return search.reassign(state.labels, STEPS, state.weights)
