@@ -69,16 +69,17 @@ def cross_validate(
 
 
 def simplest_of_the_best(ladders: list[list[Trial]], n_rows: int) -> Trial:
-    """Each ladder holds one base's trials. Both come simplest first.
+    """Each ladder holds one base's trials, by rising dimension and then `own`.
 
     Many errors differ by a row or two, and the least is then mostly luck. So each is averaged with
     those of the neighbouring dimensions, and a difference within the noise counts for nothing.
     """
     errors: list[float] = []
     for ladder in ladders:
-        shared = [trial.report.error for trial in ladder[:-1]]
-        if shared:
+        if shared := [trial.report.error for trial in ladder[:-1]]:
             errors += np.convolve(np.pad(shared, 1, "edge"), [0.25, 0.5, 0.25], "valid").tolist()
+        if ladder[-1].report.error == 0:  # nothing is gained by misdescribing the clusters
+            return ladder[-1]
         errors.append(ladder[-1].report.error)
     least = min(errors)
     good_enough = least + TOLERATED_ERRORS * np.sqrt(least * (1 - least) / n_rows)

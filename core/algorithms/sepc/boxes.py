@@ -13,8 +13,6 @@ from core.progress import Progress
 REGROWTHS = 4
 CONGREGATING_SHARE = 0.5
 """Members congregate in a dimension if a window of the cluster width holds this share of them."""
-CLEAR_PEAK = 3
-"""Or if it is a dimension of their box, and that window stands this high over a background."""
 MISSED_SHARE = 2e-5
 """Of a normal cluster, that falls outside its regrown box."""
 EXAMINED_MEMBERS = 1000
@@ -46,12 +44,11 @@ def regrow(points: Floats, box: Box, width: float, beta: float, floor: Floats) -
         rows = np.flatnonzero(count <= 1)[: 2 * EXAMINED_MEMBERS]
         peaks = congregation(points[rows], violated[rows], width)
         # In a box of few dimensions the members are outnumbered, and show only as a peak.
-        kept = np.isin(np.arange(points.shape[1]), box.dimensions)
-        kept &= np.isfinite(peaks.height) & (peaks.height > CLEAR_PEAK)
+        kept = np.isin(np.arange(points.shape[1]), box.dimensions) & peaks.is_clear
         tight = np.flatnonzero(peaks.share > np.where(kept, beta, max(beta, CONGREGATING_SHARE)))
         if not len(tight):
             return None
-        _, centers, spreads, heights = (field[tight] for field in peaks)
+        _, centers, spreads, heights, _ = (field[tight] for field in peaks)
         # Out to where nearly every member is inside, or where the background becomes likelier.
         deviations = np.minimum(
             -ndtri(MISSED_SHARE / 2 / len(tight)), _level_at(spreads, heights, width)

@@ -4,11 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from core.arrays import Floats, Ints
+from core.arrays import Floats, Ints, Mask
 from core.parallel import kernel
 
 STRAYS = 2
 """So few rows on the flanks are the cluster's own tail, and no background."""
+CLEAR_PEAK = 3
+ALONE = 0.02
 LEVEL = 2.5
 """A background is as dense near the peak as farther out, within this factor. A tail is not."""
 
@@ -21,6 +23,8 @@ class Peaks(NamedTuple):
     spread: Floats
     height: Floats
     """Its rows over those in as wide a window of the background. Infinite if there is none."""
+    is_clear: Mask
+    """Whether it stands alone, or high over a background: not just the middle of a wide spread."""
 
 
 def congregation(points: Floats, violated: Ints, width: float) -> Peaks:
@@ -33,8 +37,9 @@ def congregation(points: Floats, violated: Ints, width: float) -> Peaks:
 @kernel
 def _fullest_windows(
     columns: Floats, sizes: Ints, width: float
-) -> tuple[Floats, Floats, Floats, Floats]:
+) -> tuple[Floats, Floats, Floats, Floats, Mask]:
     shares, centers, spreads, heights = np.zeros((4, len(columns)))
+    is_clear = np.zeros(len(columns), np.bool_)
     for j in range(len(columns)):
         values, start, fullest, most = columns[j, : sizes[j]], 0, 0, 0
         for end in range(len(values)):
@@ -54,4 +59,5 @@ def _fullest_windows(
             own = (near.var() - background * width**2 / 3) / (1 - background)
             shares[j], centers[j], heights[j] = most / len(values), near.mean(), most / (flanks / 2)
             spreads[j] = np.sqrt(max(own, near.var() / 4))
-    return shares, centers, spreads, heights
+            is_clear[j] = heights[j] > CLEAR_PEAK if is_level else inner <= ALONE * most
+    return shares, centers, spreads, heights, is_clear
