@@ -9,7 +9,7 @@ from typing import Any
 
 from benchmarks.service import Service
 from benchmarks.tables import duration, heading, row, seconds
-from benchmarks.workloads import as_npy, write_csv
+from benchmarks.workloads import write_csv
 from core.arrays import Floats
 from core.synthetic import boxes, manifolds
 
@@ -40,12 +40,11 @@ def scaling() -> None:
         for algorithm, params in JOBS.items():
             jobs = [service.time_job(_points(algorithm, *s), algorithm, **params) for s in SHAPES]
             show(algorithm, [took for took, _ in jobs])
-        bodies = (as_npy(_points("auto", *shape)) for shape in SHAPES)
         calls = (
-            partial(service.classify_in_bulk, model_id, body)
-            for (_, model_id), body in zip(jobs, bodies, strict=True)
+            partial(service.classify_in_bulk, model_id, _points("auto", *shape))
+            for (_, model_id), shape in zip(jobs, SHAPES, strict=True)
         )
-        show("/classify", [seconds(call, 5) for call in calls])
+        show("/classify", [seconds(call, 9) for call in calls])
 
 
 def _peak_bytes(pid: int) -> int:

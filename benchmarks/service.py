@@ -14,6 +14,7 @@ import psutil
 from app.children import python_command
 from app.cli.temporary import came_up, free_port
 from app.client import Client
+from app.client.bodies import body_of
 from app.settings import PREFIX
 from core.arrays import Floats
 
@@ -72,8 +73,8 @@ class Service(ExitStack):
             self.client.delete_dataset(dataset_id)
         return statistics.median(times[1:]), model_id
 
-    def classify_in_bulk(self, model_id: str, npy: bytes) -> None:
-        headers = {"Content-Type": "application/x-npy", "Accept": "application/x-npz"}
-        self.client.http.post(
-            "/classify", params={"model_id": model_id}, content=npy, headers=headers
-        ).raise_for_status()
+    def classify_in_bulk(self, model_id: str, points: Floats) -> None:
+        with body_of(points) as body:
+            body["headers"]["Accept"] = "application/x-npz"
+            answer = self.client.http.post("/classify", params={"model_id": model_id}, **body)
+        answer.raise_for_status()

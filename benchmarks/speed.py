@@ -12,7 +12,7 @@ from benchmarks import elki
 from benchmarks.scores import ari, labels_of
 from benchmarks.service import Service
 from benchmarks.tables import duration, heading, row, seconds
-from benchmarks.workloads import SEPC_PARAMS, TABLE_1, as_npy, write_csv
+from benchmarks.workloads import SEPC_PARAMS, TABLE_1, write_csv
 from core.arrays import Floats, Ints
 from core.synthetic import boxes, manifolds, oriented_subspaces
 
@@ -114,8 +114,7 @@ def _against_scikit_learn(service: Service) -> Iterator[Race]:
     theirs = seconds(lambda: mixture.fit(points), 3)
     yield Race("auto, 80,000 × 30", ours, "GaussianMixture, told k", theirs, score)
 
-    body = as_npy(points)
-    ours = seconds(lambda: service.classify_in_bulk(model_id, body), 7)
+    ours = seconds(lambda: service.classify_in_bulk(model_id, points), 7)
     theirs = seconds(lambda: mixture.predict_proba(points), 7)
     yield Race("/classify, 80,000 points", ours, "its predict_proba, in process", theirs)
 

@@ -1,6 +1,5 @@
 """The papers' synthetic sets, from our own generators, and their public sets from a folder."""
 
-import io
 from pathlib import Path
 from typing import NamedTuple
 
@@ -77,12 +76,6 @@ def public_set(folder: Path, name: str) -> tuple[Floats, Ints]:
     *features, classes = csv.read_csv(folder / f"{name}.csv.gz").columns
     truth = np.unique(classes.to_pylist(), return_inverse=True)[1]
     return np.column_stack(features).astype(np.float64), truth
-
-
-def as_npy(points: Floats) -> bytes:
-    buffer = io.BytesIO()
-    np.save(buffer, points)
-    return buffer.getvalue()
 
 
 def write_csv(points: Floats, file: Path) -> Path:

@@ -62,18 +62,17 @@ class Predictor:
         """With `odds_threshold` θ, a point is of the positive class when its odds reach θ."""
         n_rows = points.shape[0]
         posteriors = np.empty((n_rows, len(self.classes)))
-        log_density, outlier = np.empty(n_rows), np.empty(n_rows, dtype=np.bool_)
+        labels, log_density = np.empty(n_rows, np.int64), np.empty(n_rows)
+        outlier = np.empty(n_rows, np.bool_)
 
         def classify_block(rows: slice) -> None:
-            found, log_density[rows], outlier[rows] = self._mixture.score(self._scale(points[rows]))
+            found, scaled_density, outlier[rows] = self._mixture.score(self._scale(points[rows]))
             posteriors[rows] = found if self._pooling is None else found @ self._pooling
+            log_density[rows] = scaled_density - self._log_unit_volume
+            labels[rows] = self._decide(posteriors[rows], odds_threshold)
 
         map_blocks(classify_block, n_rows, self._mixture.width)
-        if odds_threshold is None:
-            labels = posteriors.argmax(axis=1)
-        else:
-            labels = self._decide(posteriors, odds_threshold)
-        return Classification(labels, posteriors, log_density - self._log_unit_volume, outlier)
+        return Classification(labels, posteriors, log_density, outlier)
 
     def explain(self, points: Points, labels: Ints) -> list[PointExplanation]:
         """Where each point stands on the likeliest cluster of its label."""
@@ -96,8 +95,10 @@ class Predictor:
         filled = self._centered and is_sparse(block)  # sparse rows for a model of dense data
         return to_scaled(dense(block) if filled else block, self.model.scaling)
 
-    def _decide(self, posteriors: Floats, odds_threshold: float) -> Ints:
-        """Eq. 17."""
+    def _decide(self, posteriors: Floats, odds_threshold: float | None) -> Ints:
+        """Eq. 13, or with a threshold eq. 17."""
+        if odds_threshold is None:
+            return np.asarray(posteriors.argmax(axis=1))
         classes, validation = self.model.classes, self.model.metrics.cross_validation
         if classes is None or len(classes) != 2:
             raise ValueError("An odds threshold needs a classifier of two classes.")

@@ -1,19 +1,17 @@
 """One method for each thing that a caller does."""
 
-import io
 import secrets
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
 from typing import Any, Self
 from urllib.parse import quote
 
 import httpx
-import numpy as np
 from numpy.typing import ArrayLike
 
 from app.answers import Classified, RowAssignments
+from app.client.bodies import body_of
 from app.client.records import Dataset, Job, Model, ModelSummary
 
 File = str | PathLike[str]
@@ -67,7 +65,7 @@ class Client:
 
     def upload(self, data: File | ArrayLike, **options: Any) -> Dataset:
         """Store a file or an array. `options` are the query of POST /datasets."""
-        with _body(data) as body:
+        with body_of(data) as body:
             return Dataset(**self._call("POST", "/datasets", params=_given(options), **body))
 
     def delete_dataset(self, dataset_id: str) -> None:
@@ -122,7 +120,7 @@ class Client:
         self._call("DELETE", _path("models", model))
 
     def import_model(self, file: File) -> ModelSummary:
-        with _body(file) as body:
+        with body_of(file) as body:
             return ModelSummary(**self._call("POST", "/models", **body))
 
     def classify(
@@ -132,7 +130,7 @@ class Client:
         fields = _given({"model_id": model, **options})
         if isinstance(points, list) and points and isinstance(points[0], Mapping):
             return Classified(**self._call("POST", "/classify", json=fields | {"points": points}))
-        with _body(points) as body:
+        with body_of(points) as body:
             return Classified(**self._call("POST", "/classify", params=fields, **body))
 
     def save_assignments(self, model: str, file: File) -> None:
@@ -188,18 +186,6 @@ def write_whole(file: Path, chunks: Iterator[bytes]) -> None:
         partial.replace(file)
     finally:
         partial.unlink(missing_ok=True)
-
-
-@contextmanager
-def _body(data: Any) -> Iterator[dict[str, Any]]:
-    """Arguments for httpx that stream a file, or send an array as .npy."""
-    if isinstance(data, str | PathLike):
-        with Path(data).open("rb") as file:
-            yield {"files": {"file": (Path(data).name.encode(errors="replace").decode(), file)}}
-    else:
-        array = io.BytesIO()
-        np.save(array, np.asarray(data, np.float64), allow_pickle=False)
-        yield {"content": array.getvalue(), "headers": {"Content-Type": "application/x-npy"}}
 
 
 def _given(fields: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,10 +1,11 @@
 import csv
 
 import httpx
+import numpy as np
 import pyarrow.parquet
 import pytest
 
-from app.client import Client, JobError, ServiceError
+from app.client import Client, JobError, ServiceError, bodies
 from app.client import client as module
 from tests.support.api import COLUMNS, POINTS, csv_text
 
@@ -34,6 +35,17 @@ def test_a_file_an_array_and_named_rows_are_classified_alike(client, file, model
         answer = client.classify(model.id, points, explain=True)
         assert answer.labels == client.assignments(model.id).predicted
         assert [each.cluster for each in answer.explanations] == answer.labels
+
+
+def test_an_array_arrives_whole_in_any_layout_and_in_many_pieces(client, model, monkeypatch):
+    monkeypatch.setattr(bodies, "_PIECE_BYTES", 1000)
+    expected = client.classify(model.id, POINTS.tolist()).log_density
+    strided = np.repeat(POINTS, 2, axis=1)[:, ::2]
+    for points in (np.asfortranarray(POINTS), strided, POINTS.astype(">f8")):
+        assert client.classify(model.id, points).log_density == expected
+    assert client.upload(POINTS).n_rows == len(POINTS)
+    with pytest.raises(ServiceError, match="empty"):
+        client.upload(POINTS[:0])
 
 
 def test_a_model_goes_to_a_file_and_back_under_a_name(client, model, tmp_path):
