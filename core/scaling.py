@@ -65,13 +65,13 @@ def within_classes(scaling: Scaling, points: Floats, truth: Ints) -> Scaling:
     return scaling.model_copy(update={"divisor": scaling.divisor * deviation})
 
 
-def to_scaled(points: Points, scaling: Scaling) -> Points:
-    """A scaled copy. Sparse points need a scaling without an offset."""
+def to_scaled(points: Points, scaling: Scaling, overwrite: bool = False) -> Points:
+    """A scaled copy, or with `overwrite` perhaps `points` itself. Sparse ones take no offset."""
     if not isinstance(points, np.ndarray):
         scaled = points.astype(np.float64)
         scaled.data = _divide(scaled.data, scaling.divisor[scaled.indices])
         return scaled
-    result = np.empty(points.shape)
+    result = points if overwrite and points.dtype == np.float64 else np.empty(points.shape)
 
     def scale_block(rows: slice) -> None:
         _divide(np.subtract(points[rows], scaling.offset, out=result[rows]), scaling.divisor)

@@ -36,6 +36,8 @@ class Data:
     features: Sequence[str]
     labels: Sequence[str] | None = None
     """Each row's class, or "" where it is not known. Only a classifier learns from them."""
+    expendable: bool = False
+    """Whether `points` may be overwritten, which saves a copy of them."""
 
 
 class Fit(NamedTuple):
@@ -70,7 +72,7 @@ def check(recipe: Recipe, shape: Shape) -> None:
 
 
 def memory_needed(recipe: Recipe, shape: Shape) -> int:
-    """An estimate of a fit's peak, in bytes: the data, its scaled copy, and the working set."""
+    """An estimate of a fit's peak, in bytes: the data, room for a copy, and the working set."""
     data = shape.n_values * (12 if shape.sparse else 8)
     clusters = getattr(recipe.params, "n_clusters", None) or 10
     tables = 8 * shape.n_features * (20 * clusters + 400)  # a few vectors and a basis a cluster
@@ -89,7 +91,7 @@ def train(data: Data, recipe: Recipe, progress: Progress = unobserved) -> Fit:
     scaling = choose_scaling(data.points, scale)
     if supervised and scale == "auto" and scaling.method == "standard":
         scaling = within_classes(scaling, data.points, truth)
-    points = to_scaled(data.points, scaling)
+    points = to_scaled(data.points, scaling, overwrite=data.expendable)
     unit = float(scaling.divisor[0]) if scaling.method == "none" else 1.0
 
     params, searching = recipe.params.in_units_of(unit), portion(progress, 0.02, 0.8)

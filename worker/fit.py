@@ -8,10 +8,11 @@ from app.store.models import Assignments, NewModel
 from core.model import Model
 from core.progress import Progress
 from core.training import Data, train
+from worker.recent import is_worth_keeping
 
 
 def fit(job: Job, dataset: Contents, progress: Progress) -> Result:
-    data = Data(dataset.points, dataset.features, dataset.labels)
+    data = Data(dataset.points, dataset.features, dataset.labels, not is_worth_keeping(dataset))
     found = train(data, parse_spec(job.spec).recipe(), progress)
     _trace_typical_rows(found.model, dataset)
     assignments = Assignments(

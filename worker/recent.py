@@ -7,6 +7,12 @@ import numpy as np
 from app.store.datasets import Contents, Datasets
 
 KEEP_SECONDS = 60
+MOST_KEPT_VALUES = 2**22
+
+
+def is_worth_keeping(dataset: Contents) -> bool:
+    """A large one is not: its job scales it in place, which halves the memory that it takes."""
+    return bool(dataset.points.size <= MOST_KEPT_VALUES)
 
 
 class RecentDataset:
@@ -23,6 +29,8 @@ class RecentDataset:
             return contents
         self._kept.clear()  # First, so that two are never in memory together.
         contents = self._datasets.load(dataset_id)
+        if not is_worth_keeping(contents):
+            return contents
         if isinstance(contents.points, np.ndarray):
             contents.points.flags.writeable = False
         self._kept[dataset_id] = contents

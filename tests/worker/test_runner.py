@@ -1,6 +1,7 @@
 import pytest
 
 import worker.fit
+import worker.recent
 from core.errors import NoClustersError
 from tests.support.api import POINTS, eventually, ok
 from tests.support.rigging import HELD
@@ -24,6 +25,17 @@ def test_a_failed_job_says_what_to_do_and_the_worker_goes_on(api, monkeypatch, e
     assert (job["status"], job["attempts"], job["model_id"]) == ("failed", 1, None)
     assert words in job["error"]
     assert api.fit()
+
+
+@pytest.mark.parametrize("most_kept", [0, POINTS.size])
+def test_a_job_leaves_the_data_as_it_was_for_the_next(api, monkeypatch, most_kept):
+    monkeypatch.setattr(worker.recent, "MOST_KEPT_VALUES", most_kept)
+    dataset_id = api.upload()
+    for _ in range(2):
+        model_id = api.fit(dataset_id, scale="minmax")
+        scaling = ok(api.get(f"/models/{model_id}"))["scaling"]
+        assert scaling["divisor"] == pytest.approx(POINTS.max(axis=0) - POINTS.min(axis=0))
+        assert api.classify(model_id, POINTS)["labels"] == api.assignments(model_id)["predicted"]
 
 
 def test_a_job_outlasts_its_lease_while_its_heart_beats(store, start_api, gate):

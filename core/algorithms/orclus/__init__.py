@@ -57,9 +57,8 @@ def fit(points: Floats, params: OrclusParams, rng: Generator, progress: Progress
     descent = Descent(k, seeds, params.outliers, params.axis_parallel)
 
     # Directions in which no row varies are tight for every partition: the search leaves them out.
-    pool = points[
-        spaced_rows(n_rows, min(descent.sample_size(2 * seeds, width), _most_rows(width)))
-    ]
+    pool_size = min(descent.sample_size(2 * seeds, width), _most_rows(width))
+    pool = points[spaced_rows(n_rows, pool_size)]
     span, idle = _span(pool, params.axis_parallel)
     pool = pool @ span.T
     trials: list[Outcome] = []

@@ -1,5 +1,6 @@
 """The three steps of ORCLUS: Assign, FindVectors and Merge."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -7,12 +8,12 @@ import numpy as np
 from core.arrays import OUTLIER, Floats, Ints
 from core.geometry import squared_distances
 from core.moments import Moments
-from core.parallel import map_blocks, map_items
+from core.parallel import BLOCK_CELLS, map_blocks, map_items
 from core.progress import Progress
 
 PARTNERS = 8
 """The pairs of a cluster whose energy is worked out exactly; a bound ranks the others."""
-PAIRS_PER_BATCH = 64
+MOST_MATRICES_PER_BATCH = 64
 OUTLIER_LIMITS = (10, 40)
 """The least and most that an outlier's squared distance may be, over its cluster's median."""
 
@@ -62,8 +63,14 @@ def find_vectors(summaries: Moments, tight: int, axis_parallel: bool) -> Cluster
     if axis_parallel:
         narrowest = np.argsort(summaries.variance, axis=1, kind="stable")[:, :tight]
         return Clusters(summaries.mean, np.eye(summaries.mean.shape[1])[narrowest])
-    vectors = np.linalg.eigh(summaries.covariance)[1]
-    return Clusters(summaries.mean, np.ascontiguousarray(vectors.transpose(0, 2, 1)[:, :tight]))
+    k, width = summaries.mean.shape
+    subspaces = np.empty((k, min(tight, width), width))
+
+    def fill(batch: slice) -> None:
+        subspaces[batch] = np.linalg.eigh(summaries.covariance[batch])[1][..., :tight].mT
+
+    map_items(fill, _batches(k, width))
+    return Clusters(summaries.mean, subspaces)
 
 
 def merge(
@@ -72,16 +79,15 @@ def merge(
     """Join the pair whose union has the least projected energy, until `count` clusters are left."""
 
     def measure(first: Ints, second: Ints) -> None:
-        def energies(start: int) -> Floats:
+        def energies(batch: slice) -> Floats:
             progress(0, "merging clusters")
-            batch = slice(start, start + PAIRS_PER_BATCH)
             union = summaries.pooled(first[batch], second[batch])
             rising = (
                 np.sort(union.variance) if axis_parallel else np.linalg.eigvalsh(union.covariance)
             )
             return np.asarray(rising[:, :tight].sum(axis=1))
 
-        if batches := map_items(energies, range(0, len(first), PAIRS_PER_BATCH)):
+        if batches := map_items(energies, _batches(len(first), summaries.mean.shape[1])):
             energy[first, second] = energy[second, first] = np.concatenate(batches)
 
     alive = np.ones(len(summaries.size), dtype=np.bool_)
@@ -107,10 +113,14 @@ def merge(
 def _likely_pairs(summaries: Moments, tight: int, axis_parallel: bool) -> tuple[Ints, Ints]:
     """A union's energy within one member's subspace bounds its least energy from above."""
     clusters = find_vectors(summaries, tight, axis_parallel)
-    assert clusters.subspaces is not None
-    k = len(summaries.size)
-    projectors = clusters.subspaces.transpose(0, 2, 1) @ clusters.subspaces
-    within = projectors.reshape(k, -1) @ summaries.covariance.reshape(k, -1).T
+    subspaces, (k, width) = clusters.subspaces, summaries.mean.shape
+    assert subspaces is not None
+
+    def energies_within(batch: slice) -> Floats:
+        projectors = subspaces[batch].mT @ subspaces[batch]
+        return projectors.reshape(len(projectors), -1) @ summaries.covariance.reshape(k, -1).T
+
+    within = np.vstack(map_items(energies_within, _batches(k, width)))
     share = summaries.size[:, None] / (summaries.size[:, None] + summaries.size)
     bound = share * np.diag(within)[:, None] + (1 - share) * within
     bound += share * (1 - share) * clusters.distances(clusters.seeds).T
@@ -119,3 +129,9 @@ def _likely_pairs(summaries: Moments, tight: int, axis_parallel: bool) -> tuple[
     np.put_along_axis(likely, np.argsort(bound, axis=1)[:, :PARTNERS], True, axis=1)
     first, second = np.nonzero(np.triu(likely | likely.T, 1))
     return first, second
+
+
+def _batches(count: int, width: int) -> list[slice]:
+    """Of d × d matrices, few enough at a time to stay in a core's cache."""
+    size = min(math.ceil(BLOCK_CELLS / width**2), MOST_MATRICES_PER_BATCH)
+    return [slice(start, start + size) for start in range(0, count, size)]

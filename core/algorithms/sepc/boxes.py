@@ -48,7 +48,7 @@ def regrow(points: Floats, box: Box, width: float, beta: float, floor: Floats) -
         tight = np.flatnonzero(peaks.share > np.where(kept, beta, max(beta, CONGREGATING_SHARE)))
         if not len(tight):
             return None
-        _, centers, spreads, heights, _ = (field[tight] for field in peaks)
+        centers, spreads, heights = peaks.center[tight], peaks.spread[tight], peaks.height[tight]
         # Out to where nearly every member is inside, or where the background becomes likelier.
         deviations = np.minimum(
             -ndtri(MISSED_SHARE / 2 / len(tight)), _level_at(spreads, heights, width)
