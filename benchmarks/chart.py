@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
+from benchmarks.elki import LIMIT_SECONDS
 from benchmarks.speed import Race
 
 
@@ -17,12 +18,11 @@ def draw(races: list[Race], file: Path) -> None:
     axes.scatter(theirs, places, label="the peer", color="tab:orange", marker="D")
     for place, race in enumerate(races):
         end = max(race.ours, race.theirs or 0)
-        axes.annotate(
-            race.peer, (end, place), (7, 0), textcoords="offset points", va="center", size=8
-        )
+        peer = race.peer + ", stopped" * (race.theirs == LIMIT_SECONDS)
+        axes.annotate(peer, (end, place), (7, 0), textcoords="offset points", va="center", size=8)
     axes.set_yticks(places, [race.work for race in races], size=9)
-    axes.set(xscale="log", xlabel="seconds", xlim=(None, 3000))
+    axes.set(xscale="log", xlabel="seconds", xlim=(None, 10_000))
     axes.invert_yaxis()
     axes.spines[["top", "right"]].set_visible(False)
-    axes.legend(loc="upper left", frameon=False, fontsize=9)
+    figure.legend(loc="outside upper right", ncols=2, frameon=False, fontsize=9)
     figure.savefig(file, dpi=110)

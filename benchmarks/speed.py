@@ -107,10 +107,8 @@ def _against_scikit_learn(service: Service) -> Iterator[Race]:
 
     points, truth = TABLE_1["D9"].draw()
     ours, model_id = service.time_job(points, "auto")
-    score, mixture = (
-        ari(truth, labels_of(service.client, model_id)),
-        GaussianMixture(8, random_state=0),
-    )
+    score = ari(truth, labels_of(service.client, model_id))
+    mixture = GaussianMixture(8, random_state=0)
     theirs = seconds(lambda: mixture.fit(points), 3)
     yield Race("auto, 80,000 × 30", ours, "GaussianMixture, told k", theirs, score)
 

@@ -34,10 +34,8 @@ def refine(
                 within = division.run(sample[rows], rng, search.progress)
                 if len(within) > 1:
                     parts = route(sample[rows], within)
-                    labels[rows], more_pieces[rows] = (
-                        parts + labels.max() + 1,
-                        parts + len(more_found),
-                    )
+                    labels[rows] = parts + labels.max() + 1
+                    more_pieces[rows] = parts + len(more_found)
                     more_found += within
         if len(more_found) == len(found):
             break

@@ -13,8 +13,8 @@ from core.resolution import variance_floors
 
 CROWDED = 1.5
 """Times the size of a cluster that the sampling level suggests."""
-EVERY_DIMENSION_UP_TO = 4
-"""Above this, dimensions grow by a quarter: too large a manifold still holds its cluster."""
+DIMENSION_GROWTH = 0.25
+"""Dimensions rise by this share, or by one: too large a manifold still holds its cluster."""
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,7 @@ class Division:
     def _dimensions(self) -> list[int]:
         dimensions = [min(1, self.max_dim)]
         while (last := dimensions[-1]) < self.max_dim:
-            dimensions.append(min(last + max(last // EVERY_DIMENSION_UP_TO, 1), self.max_dim))
+            dimensions.append(min(last + max(int(last * DIMENSION_GROWTH), 1), self.max_dim))
         return dimensions
 
 

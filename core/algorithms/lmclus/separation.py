@@ -63,10 +63,8 @@ def find_separation(
     points: Floats, dimension: int, level: int, min_size: int, finest: float, rng: Generator
 ) -> Separation:
     """`level` is S, and `finest` the least difference in distance that the data can show."""
-    rows, center = (
-        sample_rows(len(points), max(SCORED_ROWS, 25 * level), rng),
-        np.empty(points.shape[1]),
-    )
+    rows = sample_rows(len(points), max(SCORED_ROWS, 25 * level), rng)
+    center = np.empty(points.shape[1])
     scored = centered_rows(points, rows, center)
     n_rows = len(scored)
     n_bins = min(max(n_rows // 10, 8), MOST_BINS)
