@@ -1,6 +1,7 @@
 """A whole job of ours, as a client sees it, against a peer's fit alone."""
 
 from collections.abc import Iterator
+from functools import partial
 from statistics import geometric_mean
 from typing import NamedTuple
 
@@ -11,7 +12,7 @@ from sklearn.mixture import GaussianMixture
 from benchmarks import elki
 from benchmarks.scores import ari, labels_of
 from benchmarks.service import Service
-from benchmarks.tables import duration, heading, row, seconds
+from benchmarks.tables import duration, heading, in_turn, row, seconds
 from benchmarks.workloads import SEPC_PARAMS, TABLE_1, write_csv
 from core.arrays import Floats, Ints
 from core.synthetic import boxes, manifolds, oriented_subspaces
@@ -112,19 +113,21 @@ def _against_scikit_learn(service: Service) -> Iterator[Race]:
     theirs = seconds(lambda: mixture.fit(points), 3)
     yield Race("auto, 80,000 × 30", ours, "GaussianMixture, told k", theirs, score)
 
-    ours = seconds(lambda: service.classify_in_bulk(model_id, points), 7)
-    theirs = seconds(lambda: mixture.predict_proba(points), 7)
+    bulk = partial(service.classify_in_bulk, model_id, points)
+    ours, theirs = in_turn(bulk, lambda: mixture.predict_proba(points), 7)
     yield Race("/classify, 80,000 points", ours, "its predict_proba, in process", theirs)
 
     http, one = service.client.http, {"model_id": model_id, "points": points[:1].tolist()}
-    ours = seconds(lambda: http.post("/classify", json=one).raise_for_status(), 500)
-    yield Race(
-        "/classify, one point", ours, "our /health", seconds(lambda: http.get("/health"), 500)
+    ours, theirs = in_turn(
+        lambda: http.post("/classify", json=one).raise_for_status(),
+        lambda: http.get("/health").raise_for_status(),
+        500,
     )
+    yield Race("/classify, one point", ours, "our /health", theirs)
 
 
 def _upload(service: Service) -> Iterator[Race]:
     file = write_csv(manifolds(1_000_000, 20, (2, 3, 4))[0], service.folder / "upload.csv")
-    ours = seconds(lambda: service.client.upload(file), 3)
+    ours, theirs = in_turn(lambda: service.client.upload(file), lambda: csv.read_csv(file), 7)
     work = f"Upload, 1,000,000 × 20 CSV of {file.stat().st_size / 1e6:.0f} MB"
-    yield Race(work, ours, "pyarrow, parsing alone", seconds(lambda: csv.read_csv(file), 3))
+    yield Race(work, ours, "pyarrow, parsing alone", theirs)

@@ -20,6 +20,12 @@ def seconds(action: Callable[[], object], runs: int = 1) -> float:
     return statistics.median(times)
 
 
+def in_turn(ours: Callable[[], object], theirs: Callable[[], object], runs: int) -> list[float]:
+    """The median wall time of each. They alternate, so a slow spell of the machine hits both."""
+    times = [(seconds(ours), seconds(theirs)) for _ in range(runs)]
+    return [statistics.median(side) for side in zip(*times, strict=True)]
+
+
 def heading(title: str, *columns: str) -> None:
     print(f"\n## {title}\n")
     row(*columns)
