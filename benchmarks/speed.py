@@ -50,8 +50,10 @@ def measure() -> list[Race]:
             for race in contest(service):
                 row(*race.cells())
                 races.append(race)
-    if ratios := [r.theirs / r.ours for r in races if r.peer == "ELKI LMCLUS" and r.theirs]:
-        print(f"\nLMCLUS, geometric mean: {geometric_mean(ratios):.3g} times faster.")
+    if times := [(r.ours, r.theirs) for r in races if r.peer == "ELKI LMCLUS" and r.theirs]:
+        stopped = "over " * any(theirs == elki.LIMIT_SECONDS for _, theirs in times)
+        mean = geometric_mean(theirs / ours for ours, theirs in times)
+        print(f"\nLMCLUS, geometric mean: {stopped}{mean:.3g} times faster.")
     return races
 
 
