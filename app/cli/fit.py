@@ -71,15 +71,19 @@ def fit(
             raise
         model = client.model(str(_watch(client, job).model_id))
         warn(model.warnings)
-        show_model(model)
-        results.print(plain(f"Model: {model.id}", "bold"))
+        try:
+            if name is not None:
+                client.set_name(name, model.id)
+            for path, save in (assignments, client.save_assignments), (report, client.save_report):
+                if path is not None:
+                    save(model.id, path)
+                    notes.print(plain(f"Wrote {path}"), soft_wrap=True)
+        finally:
+            # Printing comes last because a closed pipe, as from `head`, ends the command.
+            show_model(model)
+            results.print(plain(f"Model: {model.id}", "bold"))
         if name is not None:
-            client.set_name(name, model.id)
             results.print(plain(f"Name: {name}"))
-        for path, save in ((assignments, client.save_assignments), (report, client.save_report)):
-            if path is not None:
-                save(model.id, path)
-                notes.print(plain(f"Wrote {path}"), soft_wrap=True)
 
 
 def _watch(client: Client, job: Job) -> Job:

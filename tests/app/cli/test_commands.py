@@ -2,7 +2,10 @@
 
 import csv
 import io
+import os
 import signal
+import subprocess
+import sys
 
 import pyarrow.parquet
 import pytest
@@ -57,6 +60,18 @@ def test_fit_explains_the_clusters_and_its_model_classifies_by_name(run, folder)
     assert run("models", "--limit=1").stdout.splitlines()[-1].split()[:2] == [model_id, "pumps"]
     assert model_id in run("jobs", "--status=succeeded").stdout
     assert run("jobs", "--status=queued").stdout == ""
+
+
+def test_fit_names_the_model_and_writes_its_files_though_nobody_reads_its_output(
+    shared_api, folder
+):
+    reading_end, writing_end = os.pipe()
+    os.close(reading_end)
+    options = ["--name=unread", "--report=report.html", f"--url={shared_api.url}"]
+    with os.fdopen(writing_end, "wb") as pipe:
+        subprocess.run([sys.executable, "-m", "app.cli", *FIT, *options], stdout=pipe, check=False)
+    assert "Cluster 1" in (folder / "report.html").read_text()
+    assert shared_api.items("/models")[0]["names"] == ["unread"]
 
 
 def test_parameters_and_ways_of_reading_reach_the_service(run, shared_api):
