@@ -33,6 +33,12 @@ def sample_rows(n_rows: int, limit: int, rng: Generator) -> Ints:
     return np.sort(rng.choice(n_rows, limit, replace=False, shuffle=False))
 
 
+def sample_points(points: Points, limit: int, rng: Generator) -> Points:
+    """At most `limit` of the points. Where that is all of them, it is `points` and no copy."""
+    n_rows = points.shape[0]
+    return points if n_rows <= limit else points[sample_rows(n_rows, limit, rng)]
+
+
 def rows_by_label(labels: Ints, n_labels: int) -> list[Ints]:
     """The row numbers that carry each of the labels 0 to `n_labels` - 1."""
     return [np.flatnonzero(labels == label) for label in range(n_labels)]

@@ -78,8 +78,12 @@ def map_seeded(
 def map_blocks(function: Callable[[slice], Result], n_rows: int, width: int) -> list[Result]:
     """`function` of each block of rows, in order, where a row takes `width` numbers to work on."""
     step = min(max(BLOCK_CELLS // max(width, 1), 256), 8192)
-    blocks = (slice(start, min(start + step, n_rows)) for start in range(0, n_rows, step))
-    return map_items(function, blocks)
+    return map_items(function, slices(n_rows, step))
+
+
+def slices(count: int, step: int) -> list[slice]:
+    """`range(count)` in runs of `step`, of which the last may be shorter."""
+    return [slice(start, min(start + step, count)) for start in range(0, count, step)]
 
 
 def _take(work: deque[tuple[int, Item]]) -> tuple[int, Item] | None:

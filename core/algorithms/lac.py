@@ -18,7 +18,7 @@ from core.arrays import (
     column_moments,
     dense,
     membership_matrix,
-    sample_rows,
+    sample_points,
     squared,
 )
 from core.model import Candidate
@@ -69,7 +69,7 @@ class Run(NamedTuple):
 def fit(points: Points, params: LacParams, rng: Generator, progress: Progress) -> Partition:
     n_rows = points.shape[0]
     k = params.n_clusters or count_clusters(points, "axis-parallel", rng, held(progress))
-    sample = points[sample_rows(n_rows, max(SAMPLE_ROWS, SAMPLE_ROWS_PER_CLUSTER * k), rng)]
+    sample = sample_points(points, max(SAMPLE_ROWS, SAMPLE_ROWS_PER_CLUSTER * k), rng)
     variance = column_moments(sample)[1]
     # A constant feature is tight in every cluster, and would take weight from those that matter.
     usable = variance > 0 if variance.any() else np.ones(len(variance), dtype=np.bool_)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.random import Generator
 
 from core.algorithms.auto.starts import DIVIDING_STARTS, STARTS
-from core.arrays import OUTLIER, Floats, Ints, sample_rows
+from core.arrays import OUTLIER, Floats, Ints, sample_points, sample_rows
 from core.neighbours import nearest_rows
 from core.parallel import map_seeded
 from core.progress import Progress, held
@@ -178,7 +178,7 @@ def _pieces(search: Search, state: State, rows: Ints, rng: Generator) -> Ints | 
     if len(rows) < 2 * search.min_size:
         return None
     points = search.sample.points[rows]
-    sample = search.sample.with_points(points[sample_rows(len(rows), DIVIDED_ROWS, rng)])
+    sample = search.sample.with_points(sample_points(points, DIVIDED_ROWS, rng))
     within = _on(replace(search, n_clusters=None), sample)
     whole = within.reassign(np.full(len(sample), min(state.labels[rows[0]], 0)), 2)
     states = [

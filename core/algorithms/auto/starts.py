@@ -8,7 +8,7 @@ from numpy.random import Generator
 from scipy.sparse import csr_array, eye_array
 
 from core.algorithms.lmclus.search import Division, route
-from core.arrays import Floats, Ints, sample_rows
+from core.arrays import Floats, Ints, sample_points
 from core.geometry import squared_distances
 from core.neighbours import nearest_rows
 from core.refinement.moves import Search
@@ -53,7 +53,7 @@ def weighted_features(search: Search, count: int, rng: Generator) -> Ints:
 def neighbourhoods(search: Search, count: int, rng: Generator) -> Ints:
     """Spectral clustering of the nearest-neighbour graph: bent clusters with gaps between them."""
     points = search.sample.reduced
-    nodes = points[sample_rows(len(points), GRAPH_ROWS, rng)]
+    nodes = sample_points(points, GRAPH_ROWS, rng)
     count = search.n_clusters or max(count // 2, 2)
     labels = best_k_means(_diffusion_map(nodes, count, rng), count, rng)
     if len(nodes) == len(points):

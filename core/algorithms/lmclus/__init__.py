@@ -8,7 +8,7 @@ from pydantic import Field
 
 from core.algorithms.lmclus.refinement import refine
 from core.algorithms.lmclus.search import Division, route
-from core.arrays import OUTLIER, Floats, sample_rows
+from core.arrays import OUTLIER, Floats, sample_points
 from core.errors import NoClustersError
 from core.geometry import gap_dimension, principal_axes
 from core.partition import Group, Params, Partition, Shape
@@ -44,7 +44,7 @@ def fit(points: Floats, params: LmclusParams, rng: Generator, progress: Progress
     max_dim = min(width - 1, DEFAULT_MAX_DIM) if params.max_dim is None else params.max_dim
     min_size = params.min_cluster_size or max(n_rows // 100, min(20, n_rows // 4), 1)
     wanted = max(SEARCHED_ROWS, ROWS_OF_SMALLEST * n_rows // min_size)
-    sample = points[sample_rows(n_rows, min(wanted, MOST_SEARCHED_ROWS), rng)]
+    sample = sample_points(points, min(wanted, MOST_SEARCHED_ROWS), rng)
     least = math.ceil(min_size * len(sample) / n_rows)
 
     division = Division(max_dim, params.sampling_level, params.sensitivity, least)

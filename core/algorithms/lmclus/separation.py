@@ -10,7 +10,7 @@ from core.algorithms.lmclus.manifolds import centered_rows, distances_to, square
 from core.algorithms.lmclus.trials import best_trial
 from core.arrays import Floats, Mask, sample_rows
 from core.model import Split
-from core.parallel import map_items
+from core.parallel import map_items, slices
 
 FAILURE_CHANCE = 1e-4
 """ε of eq. 4: that no trial draws all its points from one cluster."""
@@ -82,6 +82,5 @@ def find_separation(
         manifold[0] += center
         return Separation(manifold, threshold, goodness, trials, bin_width, counts.tolist())
 
-    step = math.ceil(trials / BATCHES)
-    batches = [slice(start, start + step) for start in range(0, trials, step)]
+    batches = slices(trials, math.ceil(trials / BATCHES))
     return max(map_items(run_batch, batches), key=lambda separation: separation.goodness)

@@ -8,7 +8,7 @@ import numpy as np
 from core.arrays import OUTLIER, Floats, Ints
 from core.geometry import squared_distances
 from core.moments import Moments
-from core.parallel import BLOCK_CELLS, map_blocks, map_items
+from core.parallel import BLOCK_CELLS, map_blocks, map_items, slices
 from core.progress import Progress
 
 PARTNERS = 8
@@ -133,5 +133,4 @@ def _likely_pairs(summaries: Moments, tight: int, axis_parallel: bool) -> tuple[
 
 def _batches(count: int, width: int) -> list[slice]:
     """Of d × d matrices, few enough at a time to stay in a core's cache."""
-    size = min(math.ceil(BLOCK_CELLS / width**2), MOST_MATRICES_PER_BATCH)
-    return [slice(start, start + size) for start in range(0, count, size)]
+    return slices(count, min(math.ceil(BLOCK_CELLS / width**2), MOST_MATRICES_PER_BATCH))

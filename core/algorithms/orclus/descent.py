@@ -8,7 +8,7 @@ import numpy as np
 from numpy.random import Generator
 
 from core.algorithms.orclus.clusters import Clusters, assign, find_vectors, merge
-from core.arrays import Floats, sample_rows
+from core.arrays import Floats, sample_points
 from core.moments import Moments
 from core.progress import Progress, held
 
@@ -49,9 +49,9 @@ class Descent:
 
     def run(self, points: Floats, tight: int, rng: Generator, progress: Progress) -> Outcome:
         width = points.shape[1]
-        clusters = Clusters(_sample(points, self.initial_seeds, rng), None)
+        clusters = Clusters(sample_points(points, self.initial_seeds, rng), None)
         for count, dimension in schedule(self.initial_seeds, self.n_clusters, width, tight):
-            sample = _sample(points, self.sample_size(len(clusters.seeds), width), rng)
+            sample = sample_points(points, self.sample_size(len(clusters.seeds), width), rng)
             labels, _ = assign(sample, clusters, self.outliers, held(progress))
             summaries = self._without_strays(Moments.of(sample, labels, len(clusters.seeds)), count)
             summaries = merge(summaries, count, dimension, self.axis_parallel, progress)
@@ -79,7 +79,7 @@ class Descent:
     def final_sample(self, points: Floats) -> Floats:
         """The same for every run, so that their energies compare."""
         size = self.sample_size(4 * self.n_clusters, points.shape[1])
-        return _sample(points, size, np.random.default_rng(0))
+        return sample_points(points, size, np.random.default_rng(0))
 
     def _without_strays(self, summaries: Moments, count: int) -> Moments:
         """A cluster with fewer rows than features looks perfectly flat, and wins every merge."""
@@ -88,7 +88,3 @@ class Descent:
             sound = min(sound, round((1 - DISCARDED_SHARE) * len(summaries.size)))
         kept = min(max(sound, count), np.count_nonzero(summaries.size))
         return summaries.take(np.argsort(-summaries.size, kind="stable")[:kept])
-
-
-def _sample(points: Floats, size: int, rng: Generator) -> Floats:
-    return points if len(points) <= size else points[sample_rows(len(points), size, rng)]
