@@ -71,7 +71,8 @@ def to_scaled(points: Points, scaling: Scaling, overwrite: bool = False) -> Poin
         scaled = points.astype(np.float64)
         scaled.data = _divide(scaled.data, scaling.divisor[scaled.indices])
         return scaled
-    result = points if overwrite and points.dtype == np.float64 else np.empty(points.shape)
+    in_place = overwrite and points.flags.writeable and points.dtype == np.float64
+    result = points if in_place else np.empty(points.shape)
 
     def scale_block(rows: slice) -> None:
         _divide(np.subtract(points[rows], scaling.offset, out=result[rows]), scaling.divisor)

@@ -37,7 +37,7 @@ class Data:
     labels: Sequence[str] | None = None
     """Each row's class, or "" where it is not known. Only a classifier learns from them."""
     expendable: bool = False
-    """Whether `points` may be overwritten, which saves a copy of them."""
+    """Whether `points` may be overwritten to save a copy. A read-only array never is."""
 
 
 class Fit(NamedTuple):

@@ -8,11 +8,10 @@ from app.store.models import Assignments, NewModel
 from core.model import Model
 from core.progress import Progress
 from core.training import Data, train
-from worker.recent import is_worth_keeping
 
 
 def fit(job: Job, dataset: Contents, progress: Progress) -> Result:
-    data = Data(dataset.points, dataset.features, dataset.labels, not is_worth_keeping(dataset))
+    data = Data(dataset.points, dataset.features, dataset.labels, expendable=True)
     found = train(data, parse_spec(job.spec).recipe(), progress)
     _trace_typical_rows(found.model, dataset)
     assignments = Assignments(

@@ -8,11 +8,7 @@ from app.store.datasets import Contents, Datasets
 
 KEEP_SECONDS = 60
 MOST_KEPT_VALUES = 2**22
-
-
-def is_worth_keeping(dataset: Contents) -> bool:
-    """A large one is not: its job scales it in place, which halves the memory that it takes."""
-    return bool(dataset.points.size <= MOST_KEPT_VALUES)
+"""A larger dataset stays writable and is scaled in place, which halves the memory that it takes."""
 
 
 class RecentDataset:
@@ -29,10 +25,10 @@ class RecentDataset:
             return contents
         self._kept.clear()  # First, so that two are never in memory together.
         contents = self._datasets.load(dataset_id)
-        if not is_worth_keeping(contents):
+        if contents.points.size > MOST_KEPT_VALUES:
             return contents
         if isinstance(contents.points, np.ndarray):
-            contents.points.flags.writeable = False
+            contents.points.flags.writeable = False  # So that a fit scales a copy.
         self._kept[dataset_id] = contents
         if self._expiry:
             self._expiry.cancel()
