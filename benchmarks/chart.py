@@ -5,7 +5,6 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from benchmarks.elki import LIMIT_SECONDS
 from benchmarks.speed import Race
 
 
@@ -18,7 +17,7 @@ def draw(races: list[Race], file: Path) -> None:
     axes.scatter(theirs, places, label="the peer", color="tab:orange", marker="D")
     for place, race in enumerate(races):
         end = max(race.ours, race.theirs or 0)
-        peer = race.peer + ", stopped" * (race.theirs == LIMIT_SECONDS)
+        peer = race.peer + ", stopped" * race.stopped
         axes.annotate(peer, (end, place), (7, 0), textcoords="offset points", va="center", size=8)
     axes.set_yticks(places, [race.work for race in races], size=9)
     axes.set(xscale="log", xlabel="seconds", xlim=(None, 10_000))

@@ -26,14 +26,16 @@ class Race(NamedTuple):
     """None where the peer is not installed."""
     ari: float | None = None
 
+    @property
+    def stopped(self) -> bool:
+        """Whether the peer ran out of time, so that its time and the ratio are lower bounds."""
+        return self.theirs == elki.LIMIT_SECONDS
+
     def cells(self) -> list[str]:
         theirs, ratio = "not installed", ""
         if self.theirs is not None:
-            stopped = "over " * (self.theirs == elki.LIMIT_SECONDS)
-            theirs, ratio = (
-                stopped + duration(self.theirs),
-                f"{stopped}{self.theirs / self.ours:.3g}",
-            )
+            over = "over " * self.stopped
+            theirs, ratio = over + duration(self.theirs), f"{over}{self.theirs / self.ours:.3g}"
         score = "" if self.ari is None else f"{self.ari:.3f}"
         return [self.work, duration(self.ours), score, self.peer, theirs, ratio]
 
@@ -50,10 +52,10 @@ def measure() -> list[Race]:
             for race in contest(service):
                 row(*race.cells())
                 races.append(race)
-    if times := [(r.ours, r.theirs) for r in races if r.peer == "ELKI LMCLUS" and r.theirs]:
-        stopped = "over " * any(theirs == elki.LIMIT_SECONDS for _, theirs in times)
-        mean = geometric_mean(theirs / ours for ours, theirs in times)
-        print(f"\nLMCLUS, geometric mean: {stopped}{mean:.3g} times faster.")
+    lmclus = [race for race in races if race.peer == "ELKI LMCLUS"]
+    if ratios := [race.theirs / race.ours for race in lmclus if race.theirs]:
+        over = "over " * any(race.stopped for race in lmclus)
+        print(f"\nLMCLUS, geometric mean: {over}{geometric_mean(ratios):.3g} times faster.")
     return races
 
 
