@@ -6,6 +6,7 @@ import numpy as np
 from numpy.random import Generator
 from pydantic import Field
 
+from core.algorithms.lmclus.manifolds import squared_lengths
 from core.algorithms.lmclus.refinement import refine
 from core.algorithms.lmclus.search import Division, route
 from core.arrays import OUTLIER, Floats, sample_points
@@ -15,10 +16,15 @@ from core.partition import Group, Params, Partition, Shape
 from core.progress import Progress, portion
 
 DEFAULT_MAX_DIM = 20
+"""Above the largest manifold in the paper's experiments, which has 17 dimensions."""
 SEARCHED_ROWS = 4000
 """Or more, where that is needed to see enough of the smallest cluster."""
 ROWS_OF_SMALLEST = 20
+"""Enough to fit a manifold of a few dimensions, and to show as a mode."""
 MOST_SEARCHED_ROWS = 50_000
+"""Bounds the time of a search for tiny clusters."""
+NOISE_SPREAD = 0.8
+"""Outliers have at least the data's variance. This share of it allows for a small sample."""
 
 
 class LmclusParams(Params):
@@ -69,6 +75,7 @@ def fit(points: Floats, params: LmclusParams, rng: Generator, progress: Progress
 
 def _is_noise(remainder: Floats, everything: Floats) -> bool:
     """The last group is the outliers only if it lies on no manifold and is as wide as the data."""
-    axes = principal_axes(remainder)
-    flat = gap_dimension(axes.variances[: len(remainder) // 2]) is not None
-    return not flat and axes.total >= 0.8 * everything.var(axis=0).sum()
+    spread = squared_lengths(remainder - remainder.mean(axis=0))
+    inner = remainder[spread <= np.median(spread)]  # outliers among a cluster would fill its gap
+    flat = gap_dimension(principal_axes(inner).variances[: len(inner) // 2]) is not None
+    return not flat and spread.mean() >= NOISE_SPREAD * everything.var(axis=0).sum()

@@ -131,3 +131,51 @@ def nearest_rows(distances: Floats, count: int) -> Ints:
                 within += distances[i] <= tried
             too_near, reach = (too_near, tried) if within >= count else (tried, reach)
     return np.flatnonzero(distances <= reach)
+
+
+@kernel
+def allow_for_fit(distances: Floats, fitted: Ints, n_vectors: int) -> None:
+    """Stretch the distances of the `fitted` rows to about what they would be if left out.
+
+    A manifold leans towards its own rows, by their mean leverage. With few rows for its dimension,
+    that alone opens a valley between them and the rest.
+    """
+    stretch = len(fitted) / max(len(fitted) - n_vectors, 1)
+    for row in fitted:
+        distances[row] *= stretch
+
+
+@kernel
+def widened(manifold: Floats, points: Floats, rows: Ints, rank: int) -> Floats:
+    """(rank + 1, d): `manifold` refitted to those rows, with more axes along their widest spread.
+
+    There must be more than `rank` rows: the first few start the new axes.
+    """
+    wider = np.empty((rank + 1, points.shape[1]))
+    for vector in range(rank + 1):
+        for j in range(points.shape[1]):
+            if vector < len(manifold):
+                wider[vector, j] = manifold[vector, j]
+            else:
+                wider[vector, j] = points[rows[vector], j] - points[rows[0], j]
+    refit(wider, points, rows)
+    return wider
+
+
+@kernel
+def nested_distances(points: Floats, lengths: Floats, manifold: Floats) -> Floats:
+    """(k + 1, n): from the origin, from the line along the first axis, and so on to all k axes."""
+    distances: Floats = np.dot(manifold, points.T)
+    at_origin = np.dot(manifold, manifold[0])
+    square = np.empty(len(points))
+    for vector in range(len(manifold)):
+        row = distances[vector]
+        if vector == 0:
+            for i in range(len(row)):
+                square[i] = lengths[i] - 2 * row[i] + at_origin[0]
+        else:
+            for i in range(len(row)):
+                square[i] -= (row[i] - at_origin[vector]) ** 2
+        for i in range(len(row)):
+            row[i] = np.sqrt(square[i] if square[i] > 0 else 0.0)
+    return distances

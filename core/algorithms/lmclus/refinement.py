@@ -1,4 +1,6 @@
-"""From the search's pieces to whole clusters. The search alone is pure, but cuts manifolds up."""
+"""Likelihood settles what thresholds cannot: rows where manifolds cross, outliers, overlaps."""
+
+from dataclasses import replace
 
 import numpy as np
 from numpy.random import Generator
@@ -11,7 +13,11 @@ from core.refinement.moves import Search, State
 from core.refinement.shapes import Sample
 
 STEPS = 12
+"""A bound on the work: reassignment stops as soon as the rows settle."""
 SECOND_LOOKS = 2
+"""The first may leave a part that is still crowded."""
+EAGERNESS = 50
+"""A second look divides Γ by this, which admits cuts with no valley: the likelihood judges them."""
 
 
 def refine(
@@ -26,12 +32,13 @@ def refine(
     search = Search(Sample.of(sample), "oriented", division.min_size, progress=held(progress))
     pieces = route(sample, found)
     state = _settle(search, pieces)
+    eager = replace(division, sensitivity=division.sensitivity / EAGERNESS)
     for _ in range(SECOND_LOOKS):
-        # Pieces that each mixed two clusters have merged into a crowded one: search that again.
+        # Clusters with no valley between them have stayed one crowded group: search that again.
         labels, more_pieces, more_found = state.labels.copy(), pieces.copy(), list(found)
         for rows in rows_by_label(state.labels, state.n_clusters):
             if division.is_crowded(len(rows) / len(sample)):
-                within = division.run(sample[rows], rng, search.progress)
+                within = eager.run(sample[rows], rng, search.progress)
                 if len(within) > 1:
                     parts = route(sample[rows], within)
                     labels[rows] = parts + labels.max() + 1

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
-from core.algorithms.lmclus.separation import Separation, find_separation
+from core.algorithms.lmclus.separation import Separation, find_separation, find_strays
 from core.arrays import OUTLIER, Floats, Ints
 from core.parallel import map_blocks
 from core.progress import Progress, held
 from core.resolution import variance_floors
 
 CROWDED = 1.5
-"""Times the size of a cluster that the sampling level suggests."""
+"""Times the size of a cluster that the sampling level suggests: midway from one to two."""
 DIMENSION_GROWTH = 0.25
 """Dimensions rise by this share, or by one: too large a manifold still holds its cluster."""
 
@@ -42,6 +42,8 @@ class Division:
                 rows, separations = rows[near], separations + found
                 if not self.is_crowded(len(rows) / len(points)):
                     break
+            if not separations:
+                rows, separations = self._without_strays(remaining, finest, rng)
             clusters.append(separations)
             remaining = np.delete(remaining, rows, axis=0)
         return clusters
@@ -56,10 +58,11 @@ class Division:
         """Keep the near side of every good separation, through rising dimensions."""
         rows, separations = np.arange(len(points)), []
         for dimension in self._dimensions():
+            dimensions = range(dimension, self.max_dim + 1)
             while len(rows) >= 2 * max(self.min_size, 2 * (dimension + 1)):
                 progress(0, "searching for manifolds")
                 separation = find_separation(
-                    points, dimension, self.sampling_level, self.min_size, finest, rng
+                    points, dimensions, self.sampling_level, self.min_size, finest, rng
                 )
                 if separation.goodness <= self.sensitivity:
                     break
@@ -69,6 +72,18 @@ class Division:
                 rows, points = rows[near], points[near]
                 separations.append(separation)
         return rows, separations
+
+    def _without_strays(
+        self, points: Floats, finest: float, rng: Generator
+    ) -> tuple[Ints, list[Separation]]:
+        """The last cluster is left with every outlier, if they are too few to form a side."""
+        if len(points) > self.min_size:
+            separation = find_strays(points, self.max_dim, finest, rng)
+            if separation.goodness > self.sensitivity:
+                rows = np.flatnonzero(separation.is_near(points))
+                if max(self.min_size, len(points) / 2) <= len(rows) < len(points):
+                    return rows, [separation]
+        return np.arange(len(points)), []
 
     def _dimensions(self) -> list[int]:
         dimensions = [min(1, self.max_dim)]
