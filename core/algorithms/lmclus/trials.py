@@ -22,7 +22,7 @@ REFITTED_TRIALS = 2
 """Of each batch. A refit costs as much as several trials."""
 REFITS = 3
 """Each takes in more of the cluster that the trial touched."""
-COMPLETIONS = 4
+COMPLETIONS = 12
 """A bound on the work: completing stops as soon as the goodness no longer rises."""
 ROWS_PER_VECTOR = 4
 """A manifold fitted to fewer mostly follows their noise."""
