@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +30,7 @@ def measure(folder: Path | None) -> None:
         if folder is None:
             print("\nThe public sets are left out. Name their folder with --data.")
             return
+        _lmclus_on_public_sets(service, folder)
         _public_sets(service, folder)
         _classifier(service, folder)
         _auto_against_peers(service, folder)
@@ -44,28 +46,32 @@ def _runs(
 
 def _manifold_sets(service: Service) -> None:
     heading(
-        "Linear manifolds",
+        "Linear manifolds: purity, ARI and exact draws",
         "Set",
         "Paper's purity",
-        "LMCLUS purity",
-        "ARI",
-        "Exact",
-        "auto ARI",
-        "Exact",
+        "LMCLUS",
+        "LMCLUS, unrefined",
+        "Unrefined, Γ = 4",
+        "auto",
     )
     for name, kind in TABLE_1.items():
-        scores = []
+        unrefined = kind.params | {"refine": False}
+        variants = (kind.params, unrefined, unrefined | {"sensitivity": 4})
+        specs = [*(("lmclus", params) for params in variants), ("auto", {})]
+        scores = np.zeros((SEEDS, len(specs), 3))
         for seed in range(SEEDS):
             points, truth = kind.draw(seed)
             dataset_id = service.client.upload(points).id
-            for algorithm, params in (("lmclus", kind.params), ("auto", {})):
+            for column, (algorithm, params) in enumerate(specs):
                 model = service.client.fit(dataset_id, algorithm, params=params)
                 found = labels_of(service.client, model.id)
                 exact = sorted(cluster.dimension for cluster in model.clusters) == kind.dimensions
-                scores.append((purity(truth, found), ari(truth, found), exact))
-        lmclus, auto = np.mean(scores[::2], axis=0), np.mean(scores[1::2], axis=0)
-        cells = [f"{lmclus[0]:.3f}", f"{lmclus[1]:.3f}", f"{lmclus[2] * SEEDS:.0f}"]
-        row(name, f"{kind.purity:.2f}", *cells, f"{auto[1]:.3f}", f"{auto[2] * SEEDS:.0f}")
+                scores[seed, column] = purity(truth, found), ari(truth, found), exact
+        cells = [
+            f"{pure:.3f}, {agreement:.3f}, {exact * SEEDS:.0f}"
+            for pure, agreement, exact in scores.mean(axis=0)
+        ]
+        row(name, f"{kind.purity:.2f}", *cells)
 
 
 def _other_synthetic_sets(service: Service) -> None:
@@ -96,6 +102,31 @@ def _digits(folder: Path, parity: int) -> tuple[Floats, Ints]:
     return points[digit % 2 == parity], digit[digit % 2 == parity]
 
 
+def _lmclus_on_public_sets(service: Service, folder: Path) -> None:
+    heading(
+        "LMCLUS on public sets: % purity (clusters), ARI",
+        "Set",
+        "Paper",
+        "Untuned",
+        "Untuned, unrefined",
+        "Tuned",
+        "Tuned, unrefined",
+    )
+    for name, paper, (points, truth) in (
+        ("control", "87 (8)", public_set(folder, "synthetic_control")),
+        ("even_digits", "95 (5)", _digits(folder, 0)),
+        ("odd_digits", "82 (7)", _digits(folder, 1)),
+    ):
+        cells = []
+        for settings, refine in product(({}, TUNED[f"lmclus_{name}"]["params"]), (True, False)):
+            params = {"max_dim": 2} | settings | {"refine": refine}
+            runs = _runs(service, points, "lmclus", 2 * SEEDS, params=params)
+            pure, agreement = np.mean([(purity(truth, r), ari(truth, r)) for r in runs], axis=0)
+            count = np.median([found.max() + 1 for found in runs])
+            cells.append(f"{100 * pure:.1f} ({count:g}), {agreement:.2f}")
+        row(name, paper, *cells)
+
+
 def _public_sets(service: Service, folder: Path) -> None:
     def compare(name: str, paper: str, data: tuple[Floats | Path, Ints], **params: Any) -> None:
         algorithm, cells = name.partition("_")[0], []
@@ -105,17 +136,10 @@ def _public_sets(service: Service, folder: Path) -> None:
             specs.append(tuned | {"params": params | tuned["params"]})
         for spec in specs:
             runs = _runs(service, data[0], algorithm, 2 * SEEDS, **spec)
-            score = np.mean(
-                [(purity if algorithm == "lmclus" else accuracy)(data[1], r) for r in runs]
-            )
-            count = np.median([found.max() + 1 for found in runs])
-            cells.append(f"{100 * score:.1f}" + f" ({count:g})" * (algorithm == "lmclus"))
+            cells.append(f"{100 * np.mean([accuracy(data[1], r) for r in runs]):.1f}")
         row(name, paper, *cells, *[""] * (not tuned))
 
     heading("Public sets, % right", "Experiment", "Paper", "Untuned", "Tuned")
-    compare("lmclus_control", "87 (8)", public_set(folder, "synthetic_control"), max_dim=2)
-    compare("lmclus_even_digits", "95 (5)", _digits(folder, 0), max_dim=2)
-    compare("lmclus_odd_digits", "82 (7)", _digits(folder, 1), max_dim=2)
     regions = public_set(folder, "segmentation_2100")
     compare("sepc_segmentation", "77.3", regions, max_clusters=7, assign_outliers=True)
     for name, paper in (
