@@ -17,7 +17,8 @@ from core.model import Document, Model, Vector
 from core.prediction import Predictor
 
 FORMAT = "subspaced-model"
-VERSION = 1
+VERSION = 2
+"""Adds `parts`, `part_space`, `calibration` and `selection`. A file of 1 is valid as it is."""
 _MOST_ROWS = 2**53
 _MOST_CLUSTERS = 10_000
 """Far above what a fit finds. A classifier's memory grows with the square of this."""
@@ -28,7 +29,7 @@ class ModelFile(Document):
     """All that /classify and the report need. The assignments of rows stay behind."""
 
     format: Literal["subspaced-model"]
-    version: Literal[1]
+    version: Literal[1, 2]
     missing: Missing
     """What /classify does with missing values."""
     fill: Vector | None

@@ -21,6 +21,12 @@ OUTLIER = -1
 LARGEST_VALUE = 1e100
 """The largest magnitude that a fit takes: sums of squares of such values stay finite."""
 
+NARROW = 50
+"""In more features a column means little by itself, and a covariance needs too many rows."""
+
+WILD_SHARE = 0.005
+"""Of a column's values, at each end, that do not count towards its extent."""
+
 
 def is_sparse(points: Points) -> bool:
     return isinstance(points, csr_array)
@@ -74,6 +80,26 @@ def ranked_by_size(labels: Ints, n_labels: int) -> tuple[Ints, Ints]:
     rank = np.full(n_labels + 1, OUTLIER)  # the last entry is where OUTLIER itself looks
     rank[order] = np.arange(len(order))
     return order, rank[labels]
+
+
+def renumbered(labels: Ints) -> Ints:
+    """The same groups, numbered from 0 with none unused. Outliers stay outliers."""
+    in_use = np.bincount(labels + 1, minlength=1)[1:] > 0
+    return np.asarray(np.append(np.cumsum(in_use) - 1, OUTLIER)[labels])
+
+
+def unit_rows(rows: Floats) -> Floats:
+    """Each row at a length of 1. A row of zeros stays one."""
+    lengths = np.sqrt(np.einsum("ij,ij->i", rows, rows))
+    return np.asarray(rows / np.where(lengths > 0, lengths, 1)[:, None])
+
+
+def tame(points: Floats) -> Floats:
+    """Values clipped at one extent beyond the rest of their column."""
+    wild = max(int(WILD_SHARE * len(points)), int(len(points) >= 8))
+    ordered = np.sort(points, axis=0)
+    low, high = ordered[wild], ordered[-1 - wild]
+    return np.asarray(points.clip(2 * low - high, 2 * high - low))
 
 
 def membership_matrix(labels: Ints, n_labels: int) -> csr_array:

@@ -12,6 +12,9 @@ MOST_AXES = 64
 CLEAR_GAP = 8
 """A variance this many times the next one marks the end of a manifold."""
 NOISE_MARGIN = 1.2
+UNEVEN_NOISE = 2.0
+"""Times the largest variance that even noise would show. Scaling columns alone makes it 1.3."""
+ROUND_OFF = 1e-12
 NEGLIGIBLE = 1e-3
 """Gaps among variances below this share of the largest are differences within the noise."""
 
@@ -53,6 +56,18 @@ def gap_dimension(variances: Floats) -> int | None:
         return None
     ratios = variances[:-1] / np.maximum(variances[1:], NEGLIGIBLE * variances[0])
     return int(ratios.argmax()) + 1 if ratios.max() >= CLEAR_GAP else None
+
+
+def exact_dimension(points: Floats) -> int | None:
+    """The dimension of the flat on which the points lie, if all that is off it is even noise."""
+    n_rows, width = points.shape
+    _, variances, _, total = principal_axes(points)
+    dimension = gap_dimension(variances[: n_rows // 2 + 1])
+    if dimension is None:
+        return None
+    noise = (total - variances[:dimension].sum()) / (width - dimension)
+    edge = UNEVEN_NOISE * (1 + np.sqrt(width / n_rows)) ** 2
+    return dimension if variances[dimension] <= edge * noise + ROUND_OFF * total else None
 
 
 def manifold_dimension(variances: Floats, total: float, share: float) -> int:

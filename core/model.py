@@ -16,14 +16,20 @@ from pydantic import (
 )
 
 from core.arrays import LARGEST_VALUE, Floats
+from core.consistency import check_model
 
 Kind = Literal["manifold", "axis-parallel", "full-dimensional"]
+ViewName = Literal[
+    "flats", "subspaces", "curves", "columns", "directions", "self-expression", "none"
+]
 Share = Annotated[float, Field(ge=0, le=1)]
 Position = Annotated[int, Field(ge=0)]
 Moderate = Annotated[float, Field(ge=-LARGEST_VALUE, le=LARGEST_VALUE)]
 
 KNOTS = 34
 """Points at which every histogram holds its density: the same for all, so that they stack."""
+TRUSTED_STABILITY = 0.75
+"""A cluster below this is as much an accident of the rows as a fact about them (Hennig, 2007)."""
 
 
 def _array_of(ndim: int) -> Callable[[Any], Floats]:
@@ -102,6 +108,47 @@ class ClusterDensity(Document):
     """A point with a log density below this is not typical of the cluster."""
 
 
+class Part(Document):
+    """One of the manifolds of a cluster's density: a Student t, in the model's `part_space`."""
+
+    weight: float = Field(gt=0, le=1)
+    """Its share of the cluster."""
+    origin: Vector
+    basis: Matrix
+    """Orthonormal rows."""
+    variances: Vector
+    """The squared scale along each row of `basis`. Across them it is 1."""
+
+
+class TermWeights(Document):
+    """A sparse value x counts as sign(x) · log(1 + |x| / `typical`) · its feature's `rarity`."""
+
+    typical: float = Field(gt=0)
+    rarity: Vector
+
+
+class PartSpace(Document):
+    """Where parts lie: scaled space, divided by `noise`."""
+
+    noise: Vector
+    """Each feature's scale off the manifolds."""
+    freedom: float = Field(ge=1, le=1000)
+    """The degrees of freedom of every part."""
+    terms: TermWeights | None = None
+    """Of a model of sparse rows. They are first weighted so, and brought to a length of 1."""
+
+
+class Calibration(Document):
+    """What the density made of the model's own rows, each scored by a fit that left it out."""
+
+    temperature: float = Field(ge=0.01, le=1e6)
+    """Log odds are divided by this."""
+    log_densities: Vector
+    """Rising, in scaled space."""
+    typicalities: Vector
+    """The share of the rows below each of `log_densities`."""
+
+
 class Split(Document):
     """One of the separations that isolated an LMCLUS cluster."""
 
@@ -173,6 +220,9 @@ class Cluster(Document):
     spectrum: Vector
     """The largest variances of the members in scaled space, falling."""
     density: ClusterDensity
+    """As one manifold. Where there are `parts`, /classify uses those."""
+    parts: list[Part] | None = Field(default=None, min_length=1)
+    """The manifolds whose mixture is its density. Null where `density` alone is."""
     explanation: Explanation
 
     splits: list[Split] | None = None
@@ -196,7 +246,7 @@ class Cluster(Document):
     mean_squared_residue: float | None = None
     """LAC: eq. 1 over the members and `top_features`, in the user's units."""
     stability: Share | None = None
-    """auto: mean Jaccard overlap with the same cluster refitted on resampled rows."""
+    """auto: mean Jaccard overlap with the same cluster in fresh fits of half of the rows."""
     label: str | None = None
     """classifier: the class that the cluster belongs to."""
 
@@ -223,9 +273,22 @@ class Roc(Document):
     threshold_misdetection: Share
 
 
+class Reliability(Document):
+    """Held-out rows whose likeliest class had a posterior in one range."""
+
+    confidence: Share
+    """The mean of that posterior."""
+    accuracy: Share
+    """The share for which the class was right. Where posteriors can be trusted, the two agree."""
+    n_rows: Position
+
+
 class CrossValidation(Document):
     folds: Position
     error: Share
+    log_loss: float | None = None
+    """The mean of −log(the true class's posterior)."""
+    reliability: list[Reliability] = []
     confusion: Confusion
     roc: Roc | None = None
 
@@ -252,6 +315,28 @@ class Candidate(Document):
     won: bool
 
 
+class Merge(Document):
+    """Two groups of clusters that would become one, each named by its lowest cluster id."""
+
+    kept: Position
+    joining: Position
+    cost: float = Field(ge=0)
+    """The share of the variance between the clusters that is lost by it."""
+
+
+class Selection(Document):
+    """How `auto` came to its clusters. `candidates` has the score of each count."""
+
+    view: ViewName
+    """The way of comparing rows that won."""
+    reasons: list[str]
+    """Why each view before it was passed over, and last why it won."""
+    overlap: float = Field(default=0, ge=0)
+    """The links between near rows that the clusters cut, over what chance would cut."""
+    merges: list[Merge] = []
+    """The tree of the clusters, from the cheapest merge to the last (Ward, 1963)."""
+
+
 class Projection(Document):
     """A sample of rows in the plane that best separates the clusters, for plots."""
 
@@ -269,86 +354,20 @@ class Model(Document):
     n_rows: Position
     scaling: Scaling
     density: DensityParams
+    part_space: PartSpace | None = None
+    calibration: Calibration | None = None
+    """Null in a model of format 1."""
     n_outliers: Position
     classes: list[str] | None = None
     """A classifier's class names, in the order of its posteriors."""
     metrics: Metrics
     candidates: list[Candidate] = []
+    selection: Selection | None = None
     warnings: list[str]
     projection: Projection
     clusters: list[Cluster] = Field(min_length=1)
 
     @model_validator(mode="after")
-    def _parts_fit_together(self) -> Self:
-        width = len(self.features)
-        _require(self.scaling.offset.shape == (width,), "scaling.offset needs one number a feature")
-        _require(
-            self.scaling.divisor.shape == (width,) and bool((self.scaling.divisor > 0).all()),
-            "scaling.divisor needs one positive number a feature",
-        )
-        for position, cluster in enumerate(self.clusters):
-            _require(cluster.id == position, "clusters must be numbered in order from 0")
-            _check_cluster(cluster, width)
-        if self.classes is not None:
-            _require(
-                sorted(self.classes) == sorted({str(cluster.label) for cluster in self.clusters}),
-                "classes must be the clusters' labels, each once",
-            )
-        validation = self.metrics.cross_validation
-        if validation and validation.roc:
-            classes = self.classes or []
-            _require(
-                len(classes) == 2 and validation.roc.positive_class in classes,
-                "an ROC curve needs two classes, with positive_class among them",
-            )
-        _require(
-            self.projection.points.shape == (len(self.projection.labels), 2)
-            and all(-1 <= label < len(self.clusters) for label in self.projection.labels),
-            "projection needs two coordinates and a cluster id for each point",
-        )
+    def _is_consistent(self) -> Self:
+        check_model(self)
         return self
-
-
-def _check_cluster(cluster: Cluster, width: int) -> None:
-    name, density, rank = f"cluster {cluster.id}", cluster.density, cluster.dimension
-    if not cluster.basis.size:
-        cluster.basis = cluster.basis.reshape(0, width)
-    vectors = [cluster.center, density.origin, density.residual_scale, cluster.weights]
-    _require(
-        all(vector is None or vector.shape == (width,) for vector in vectors),
-        f"{name} has a vector without one number a feature",
-    )
-    _require(bool(np.abs(density.origin).max() <= LARGEST_VALUE), f"{name} lies too far out")
-    _require(
-        rank <= width
-        and cluster.basis.shape == (rank, width)
-        and bool((np.abs(cluster.basis) < 2).all())
-        and np.allclose(cluster.basis @ cluster.basis.T, np.eye(rank), atol=1e-6),
-        f"{name} needs a basis of `dimension` orthonormal rows",
-    )
-    _require(
-        len(density.marginals) == rank and (density.distance is None) == (rank == width),
-        f"{name} needs a histogram for each row of its basis, and one for the distance",
-    )
-    _require(
-        min(width - rank, 1) <= density.codimension <= width - rank,
-        f"{name} needs a codimension between 1 and the features that its basis leaves",
-    )
-    if density.residual_scale is not None:
-        on_manifold = np.abs(cluster.basis).sum(axis=0)
-        _require(
-            np.array_equal(on_manifold, density.residual_scale < 1 / LARGEST_VALUE)
-            and bool((cluster.basis >= 0).all()),
-            f"{name} needs axes for a basis, and a residual_scale that is positive off them",
-        )
-    positions = cluster.dimensions or []
-    _require(
-        all(position < width for position in positions)
-        and (cluster.bounds is None or cluster.bounds.size == 2 * len(positions)),
-        f"{name} needs `dimensions` among the features, with a pair of bounds for each",
-    )
-
-
-def _require(condition: bool, message: str) -> None:
-    if not condition:
-        raise ValueError(message)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from core.arrays import Floats, Ints
+from core.arrays import Floats, Ints, Points, dense
 from core.parallel import kernel, map_blocks
 
 
@@ -17,6 +17,25 @@ def nearest_rows(points: Floats, count: int) -> Ints:
         return _smallest(padded[rows] @ others, rows.start, count)
 
     return np.concatenate(map_blocks(search_block, len(points), len(points)))
+
+
+def most_similar(points: Points, count: int, signed: bool = True) -> tuple[Ints, Floats]:
+    """For each row, the others of greatest inner product with it, and those products: (n, count).
+
+    Unless `signed`, a product counts by its size.
+    """
+    n_rows = points.shape[0]
+    count = max(min(count, n_rows - 1), 1)
+    others = points.T if isinstance(points, np.ndarray) else points.T.tocsr()
+
+    def search_block(rows: slice) -> tuple[Ints, Floats]:
+        products = dense(points[rows] @ others).astype(np.float64, copy=False)
+        products = products if signed else np.abs(products)
+        found = _smallest(-products, rows.start, count)
+        return found, np.take_along_axis(products, found, axis=1)
+
+    found, products = zip(*map_blocks(search_block, n_rows, n_rows), strict=True)
+    return np.concatenate(found), np.concatenate(products)
 
 
 @kernel

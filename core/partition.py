@@ -1,14 +1,16 @@
 """What every algorithm takes and gives: `fit(points, params, rng, progress) -> Partition`."""
 
 from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 from pydantic import Field
 
-from core.arrays import Ints, Mask
+from core.arrays import Floats, Ints, Mask
 from core.errors import UnsuitableError
-from core.model import Candidate, CrossValidation, Document
+from core.model import Candidate, CrossValidation, Document, Selection
 from core.scaling import ScaleChoice
+
+MOST_CLUSTERS = 500
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,7 @@ class Params(Document):
 
 
 class CountedParams(Params):
-    n_clusters: int | None = Field(default=None, ge=1, le=500)
+    n_clusters: int | None = Field(default=None, ge=1, le=MOST_CLUSTERS)
     """k. By default chosen from the data."""
 
     def check(self, shape: Shape) -> None:
@@ -64,6 +66,21 @@ class Group:
     """None for the cluster's share of the clustered rows."""
     details: dict[str, Any] = field(default_factory=dict)
     """The algorithm's own fields of `core.model.Cluster`, in scaled space."""
+    position: Floats | None = None
+    """Its center as the algorithm saw it, from which the tree of merges is made."""
+
+
+class Smoothing(NamedTuple):
+    """How closely a density of parts follows the rows."""
+
+    fineness: float = 2
+    """A cluster of n rows in d features has about this times √(n / d) parts, and at least one."""
+    pooling: float = 0
+    """The share of a large part's covariance that is the mean of all parts'."""
+    ridge: float = 0.05
+    """Each feature's noise, as a share of its variance within the clusters."""
+    most_axes: int = 8
+    """Of a part in wide data. Light on a face spans nine dimensions, of which one is its mean."""
 
 
 @dataclass(frozen=True)
@@ -76,7 +93,13 @@ class Partition:
     memberships: Mask | None = None
     """(n, groups), where clusters overlap."""
     defers_to_density: bool = False
-    """Whether the density fitted to `labels` has the last word on them."""
+    """Whether the density fitted to `labels` has the last word on them. With `smoothings` it then
+    labels the outliers too, so an algorithm may leave to it the rows that it did not sample."""
     cross_validation: CrossValidation | None = None
     candidates: list[Candidate] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    smoothings: tuple[Smoothing, ...] = ()
+    """Ways to fit parts, of which the likeliest is taken. Without any, a cluster is a manifold."""
+    temperature: float | None = None
+    """Of the posteriors, if the algorithm has validated one."""
+    selection: Selection | None = None

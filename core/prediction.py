@@ -6,7 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from core.arrays import Floats, Ints, Mask, Points, dense, is_sparse
-from core.density.mixture import Component, Mixture, class_pooling, distance_weights
+from core.density.calibration import typicality
+from core.density.histogram_likelihood import Component, HistogramLikelihood, distance_weights
+from core.density.mixture import Likelihood, Mixture, class_positions
+from core.density.part_likelihood import PartLikelihood
 from core.model import Cluster, Model
 from core.parallel import map_blocks
 from core.scaling import to_scaled
@@ -45,18 +48,22 @@ class Predictor:
     def __init__(self, model: Model) -> None:
         self.model = model
         self.classes: list[int] | list[str] = model.classes or list(range(len(model.clusters)))
-        components = [Component(each.prior, each.basis, each.density) for each in model.clusters]
-        self._mixture = Mixture(components, model.density.method == "calibrated")
+        labels = [cluster.label for cluster in model.clusters]
+        self._likelihood = _likelihood_of(model)
+        self._mixture = Mixture(
+            self._likelihood,
+            np.array([cluster.prior for cluster in model.clusters]),
+            class_positions(labels, model.classes) if model.classes else None,
+            model.calibration.temperature if model.calibration else 1,
+        )
+        self._cutoffs = np.array([[cluster.density.outlier_cutoff] for cluster in model.clusters])
         self._log_unit_volume = np.log(model.scaling.divisor).sum()
         self._centered = bool(model.scaling.offset.any())
-        self._pooling = None
-        if model.classes:
-            self._pooling = class_pooling([each.label for each in model.clusters], model.classes)
 
     @property
     def nbytes(self) -> int:
         """Roughly what it holds in memory: the model's lists outweigh the stacked arrays."""
-        return 8 * self._mixture.nbytes + 100_000
+        return 8 * self._likelihood.nbytes + 100_000
 
     def classify(self, points: Points, odds_threshold: float | None = None) -> Classification:
         """With `odds_threshold` θ, a point is of the positive class when its odds reach θ."""
@@ -66,29 +73,38 @@ class Predictor:
         outlier = np.empty(n_rows, np.bool_)
 
         def classify_block(rows: slice) -> None:
-            found, scaled_density, outlier[rows] = self._mixture.score(self._scale(points[rows]))
-            posteriors[rows] = found if self._pooling is None else found @ self._pooling
+            log_likelihood = self._likelihood(self._scale(points[rows]))
+            posteriors[rows], scaled_density = self._mixture.weigh(log_likelihood)
             log_density[rows] = scaled_density - self._log_unit_volume
+            if (shares := self.typicality(log_density[rows])) is not None:
+                outlier[rows] = shares < self.model.density.outlier_rate
+            else:
+                outlier[rows] = (log_likelihood < self._cutoffs).all(axis=0)
             labels[rows] = self._decide(posteriors[rows], odds_threshold)
 
-        map_blocks(classify_block, n_rows, self._mixture.width)
+        map_blocks(classify_block, n_rows, self._likelihood.width)
         return Classification(labels, posteriors, log_density, outlier)
+
+    def typicality(self, log_density: Floats) -> Floats | None:
+        """The share of the model's own points below each density. None in a model of format 1."""
+        if self.model.calibration is None:
+            return None
+        return typicality(log_density + self._log_unit_volume, self.model.calibration)
 
     def explain(self, points: Points, labels: Ints) -> list[PointExplanation]:
         """Where each point stands on the likeliest cluster of its label."""
 
         def explain_block(rows: slice) -> list[PointExplanation]:
             block, clusters = self._scale(points[rows]), labels[rows]
-            if self._pooling is not None:
-                log_prior = np.log([[cluster.prior] for cluster in self.model.clusters])
-                joint = self._mixture.log_likelihood(block) + log_prior
-                clusters = np.where(self._pooling[:, clusters], joint, -np.inf).argmax(axis=0)
+            if (classes := self._mixture.classes) is not None:
+                joint = self._likelihood(block) + np.log(self._mixture.priors)[:, None]
+                clusters = np.where(classes[:, None] == clusters, joint, -np.inf).argmax(axis=0)
             return [
                 self._explain_point(dense(block[row : row + 1])[0], self.model.clusters[cluster])
                 for row, cluster in enumerate(clusters)
             ]
 
-        blocks = map_blocks(explain_block, points.shape[0], self._mixture.width)
+        blocks = map_blocks(explain_block, points.shape[0], self._likelihood.width)
         return [explanation for block in blocks for explanation in block]
 
     def _scale(self, block: Points) -> Points:
@@ -117,3 +133,10 @@ class Predictor:
         total, largest = parts.sum(), np.argsort(-parts)[:EXPLAINED_FEATURES]
         shares = {self.model.features[j]: float(parts[j] / total) for j in largest if parts[j] > 0}
         return PointExplanation(cluster.id, coordinates.tolist(), float(np.sqrt(total)), shares)
+
+
+def _likelihood_of(model: Model) -> Likelihood:
+    if model.part_space:
+        return PartLikelihood(model.part_space, [each.parts or [] for each in model.clusters])
+    components = [Component(each.basis, each.density) for each in model.clusters]
+    return HistogramLikelihood(components, model.density.method == "calibrated")

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from core.arrays import Floats, Ints, Points, dense, means_by_label, squared
+from core.arrays import Floats, Ints, Points, dense, means_by_label, renumbered, squared
 from core.geometry import squared_distances
 
 
@@ -42,6 +42,19 @@ def k_means(points: Floats, count: int, rng: Generator, steps: int = 3) -> Ints:
         centers = means_by_label(points, labels, count)[np.bincount(labels, minlength=count) > 0]
         labels = squared_distances(points, centers).argmin(axis=1)
     return np.asarray(labels)
+
+
+def lloyd(points: Floats, labels: Ints, steps: int) -> Ints:
+    """`labels` after up to that many of Lloyd's steps, with none unused."""
+    labels = renumbered(labels)
+    for _ in range(steps):
+        centers = means_by_label(points, labels, int(labels.max()) + 1).astype(points.dtype)
+        nearness = points @ centers.T
+        nearness -= np.einsum("ij,ij->i", centers, centers) / 2
+        before, labels = labels, renumbered(nearness.argmax(axis=1))
+        if np.array_equal(labels, before):
+            break
+    return labels
 
 
 def best_k_means(points: Floats, count: int, rng: Generator) -> Ints:

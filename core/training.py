@@ -6,21 +6,22 @@ from typing import NamedTuple
 
 import numpy as np
 
+from core.algorithms.auto import AutoParams
 from core.algorithms.classifier import ClassifierParams, Labelled
-from core.arrays import OUTLIER, Ints, Mask, Points, is_sparse, means_by_label, ranked_by_size
-from core.density.mixture import class_pooling
-from core.density.partition import Densities, fit_densities
+from core.arrays import OUTLIER, Ints, Mask, Points, is_sparse, means_by_label
 from core.description.clusters import Setting, describe_cluster
+from core.description.merges import with_merges
 from core.description.metrics import measure
 from core.description.projection import project
 from core.errors import UnsuitableError
-from core.model import Cluster, DensityParams, Model
+from core.model import Cluster, Model
 from core.parallel import map_items
 from core.partition import Partition, Shape
-from core.progress import Progress, held, portion, unobserved
+from core.progress import Progress, portion, unobserved
 from core.recipe import Recipe
 from core.registry import ALGORITHMS
 from core.scaling import choose_scaling, to_scaled, within_classes
+from core.settling import Outcome, settle
 from core.synthetic import manifolds
 
 LOW_AGREEMENT = 0.95
@@ -48,15 +49,6 @@ class Fit(NamedTuple):
     """What the model gives the same rows: positions in its classes, or else cluster ids."""
     memberships: Mask | None
     """(n, clusters), where clusters overlap."""
-
-
-class _Outcome(NamedTuple):
-    """A partition with its clusters numbered by falling size."""
-
-    order: Ints
-    labels: Ints
-    predicted: Ints
-    densities: Densities
 
 
 def check(recipe: Recipe, shape: Shape) -> None:
@@ -98,7 +90,8 @@ def train(data: Data, recipe: Recipe, progress: Progress = unobserved) -> Fit:
     rows = Labelled(points, truth, classes, recipe.density) if supervised else points
     partition = ALGORITHMS[recipe.algorithm].fit(rows, params, rng, searching)
     settling = portion(progress, 0.8, 0.95)
-    outcome = _settle(points, partition, recipe.density, classes if supervised else None, settling)
+    known = classes if supervised else None
+    outcome = settle(points, partition, recipe.density, known, rng, settling)
 
     progress(0.95, "describing the clusters")
     setting = Setting(points, outcome.labels, scaling, list(data.features))
@@ -122,10 +115,13 @@ def train(data: Data, recipe: Recipe, progress: Progress = unobserved) -> Fit:
         n_rows=shape.n_rows,
         scaling=scaling,
         density=recipe.density,
+        part_space=outcome.parts.space if outcome.parts else None,
+        calibration=outcome.calibration,
         n_outliers=int(np.count_nonzero(outcome.labels == OUTLIER)),
-        classes=classes if supervised else None,
+        classes=known,
         metrics=metrics,
         candidates=partition.candidates,
+        selection=with_merges(partition, outcome.order, outcome.labels),
         warnings=warnings,
         projection=project(points, outcome.labels, len(clusters), rng),
         clusters=clusters,
@@ -140,39 +136,19 @@ def warm_up() -> None:
     data = Data(points, list("abcd"), truth.astype(str).tolist())
     for name, algorithm in ALGORITHMS.items():
         train(data, Recipe(name, algorithm.params()))
+    blob = np.random.default_rng(0).normal(size=(120, 2))  # no flats, so the other views run
+    train(Data(blob, list("ab")), Recipe("auto", AutoParams(n_clusters=2)))
 
 
-def _settle(
-    points: Points,
-    partition: Partition,
-    params: DensityParams,
-    classes: list[str] | None,
-    progress: Progress,
-) -> _Outcome:
-    order, labels = ranked_by_size(partition.labels, len(partition.groups))
-    groups = [partition.groups[position] for position in order]
-    densities = fit_densities(points, labels, groups, params, portion(progress, 0, 0.3))
-    pooling = (
-        class_pooling([group.details["label"] for group in groups], classes) if classes else None
-    )
-    predicted, flagged = densities.mixture().assign(points, pooling, portion(progress, 0.3, 1))
-    while partition.defers_to_density:
-        final = np.where(flagged & (labels == OUTLIER), OUTLIER, predicted)
-        kept, final = ranked_by_size(final, len(order))
-        all_kept, order, densities = len(kept) == len(order), order[kept], densities.take(kept)
-        if all_kept:
-            return _Outcome(order, final, np.argsort(kept)[predicted], densities)
-        predicted, flagged = densities.mixture().assign(points, progress=held(progress, 1))
-    return _Outcome(order, labels, predicted, densities)
-
-
-def _describe(setting: Setting, partition: Partition, outcome: _Outcome) -> list[Cluster]:
+def _describe(setting: Setting, partition: Partition, outcome: Outcome) -> list[Cluster]:
     centers = means_by_label(setting.points, outcome.labels, len(outcome.order))
     fitted, priors, _ = outcome.densities
 
     def describe(k: int) -> Cluster:
         group = partition.groups[outcome.order[k]]
-        return describe_cluster(setting, k, group, fitted[k], priors[k], centers[k])
+        cluster = describe_cluster(setting, k, group, fitted[k], priors[k], centers[k])
+        cluster.parts = outcome.parts.clusters[k] if outcome.parts else None
+        return cluster
 
     return map_items(describe, range(len(fitted)))
 

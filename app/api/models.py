@@ -20,7 +20,7 @@ router = strict_router("models")
 
 WIDE_FEATURES = 500
 """Above this, a model leaves its clusters' largest fields to the route for one cluster."""
-_LARGE_FIELDS = {"basis", "subspace", "density"}
+_LARGE_FIELDS = {"basis", "subspace", "density", "parts"}
 
 
 @router.get("/models")

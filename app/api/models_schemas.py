@@ -11,7 +11,7 @@ ModelReference = Annotated[str, Path(description="A model's id, or a name that i
 
 
 class ListedCluster(Cluster):
-    """A cluster in its model. Above 500 features, `basis`, `subspace` and `density` are absent."""
+    """In its model. Above 500 features, `basis`, `subspace`, `density` and `parts` are absent."""
 
     basis: Matrix | None = None  # type: ignore[assignment]
     density: ClusterDensity | None = None  # type: ignore[assignment]

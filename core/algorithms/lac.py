@@ -68,7 +68,7 @@ class Run(NamedTuple):
 
 def fit(points: Points, params: LacParams, rng: Generator, progress: Progress) -> Partition:
     n_rows = points.shape[0]
-    k = params.n_clusters or count_clusters(points, "axis-parallel", rng, held(progress))
+    k = params.n_clusters or count_clusters(points, rng, held(progress))
     sample = sample_points(points, max(SAMPLE_ROWS, SAMPLE_ROWS_PER_CLUSTER * k), rng)
     variance = column_moments(sample)[1]
     # A constant feature is tight in every cluster, and would take weight from those that matter.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from core.arrays import Floats, Ints, Mask
+from core.arrays import Floats, Ints
 from core.model import KNOTS
 from core.parallel import kernel
 
@@ -38,26 +38,37 @@ def subtract_squares(coordinates: Floats, owners: Ints, squares: Floats) -> None
 
 
 @kernel
-def bayes_rule(
-    log_likelihood: Floats, log_prior: Floats, cutoff: Floats
-) -> tuple[Floats, Floats, Mask]:
-    """From log p(x | cluster), (k, n): posteriors (eq. 14), log p(x) (eq. 11), outlier flags."""
-    n_clusters, n_points = log_likelihood.shape
-    posteriors = np.empty((n_points, n_clusters))
+def bayes_rule(log_joint: Floats) -> tuple[Floats, Floats]:
+    """From log p(x, class), (k, n): the posteriors, (n, k) (eq. 14), and log p(x) (eq. 11)."""
+    n_classes, n_points = log_joint.shape
+    posteriors = np.empty((n_points, n_classes))
     log_density = np.empty(n_points)
-    outlier = np.ones(n_points, dtype=np.bool_)
     for i in range(n_points):
         best = -np.inf
-        for k in range(n_clusters):
-            posteriors[i, k] = log_likelihood[k, i] + log_prior[k]
-            best = max(best, posteriors[i, k])
-            if log_likelihood[k, i] >= cutoff[k]:
-                outlier[i] = False
+        for k in range(n_classes):
+            best = max(best, log_joint[k, i])
         total = 0.0
-        for k in range(n_clusters):
-            posteriors[i, k] = np.exp(posteriors[i, k] - best)
+        for k in range(n_classes):
+            posteriors[i, k] = np.exp(log_joint[k, i] - best)
             total += posteriors[i, k]
-        for k in range(n_clusters):
+        for k in range(n_classes):
             posteriors[i, k] /= total
         log_density[i] = best + np.log(total)
-    return posteriors, log_density, outlier
+    return posteriors, log_density
+
+
+@kernel
+def log_sums(logs: Floats, owners: Ints, n_owners: int) -> Floats:
+    """(n_owners, n): the log of the sum of exp(`logs`), (m, n), over the rows of each owner."""
+    n_points = logs.shape[1]
+    best, total = np.full((n_owners, n_points), -np.inf), np.zeros((n_owners, n_points))
+    for row in range(len(owners)):
+        for i in range(n_points):
+            best[owners[row], i] = max(best[owners[row], i], logs[row, i])
+    for row in range(len(owners)):
+        for i in range(n_points):
+            total[owners[row], i] += np.exp(logs[row, i] - best[owners[row], i])
+    for owner in range(n_owners):
+        for i in range(n_points):
+            best[owner, i] += np.log(total[owner, i])
+    return best

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from core.arrays import Floats, Ints, Points, column_moments, is_sparse
-from core.density.mixture import distance_weights
+from core.density.histogram_likelihood import distance_weights
 from core.geometry import (
     CLEAR_GAP,
     EXACT_UP_TO,

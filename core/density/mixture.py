@@ -1,147 +1,78 @@
-"""The one scoring path behind labels, posteriors and log density (eqs. 10 to 14), in log space."""
+"""The one scoring path behind labels, posteriors and log density (eqs. 11 to 14), in log space."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
 
 import numpy as np
-from scipy.special import gammaln
 
-from core.arrays import Floats, Ints, Mask, Points, dense
-from core.density.kernels import add_histograms, bayes_rule, subtract_squares
-from core.geometry import squared_distances
-from core.model import KNOTS, ClusterDensity, Histogram
+from core.arrays import Floats, Ints, Points
+from core.density.kernels import bayes_rule, log_sums
 from core.parallel import map_blocks
 from core.progress import Progress, unobserved
 
 
-class Component(NamedTuple):
-    prior: float
-    basis: Floats
-    density: ClusterDensity
+class Likelihood(Protocol):
+    width: int
+    """Numbers that scoring holds for each point."""
+
+    @property
+    def nbytes(self) -> int: ...
+
+    def __call__(self, block: Points) -> Floats:
+        """log p(x | cluster), (k, n), for a block of scaled points."""
 
 
 class Scores(NamedTuple):
     posteriors: Floats
+    """(n, classes)."""
     log_density: Floats
-    outlier: Mask
 
 
-def distance_weights(residual_scale: Floats) -> Floats:
-    """Each feature's weight in an axis-parallel cluster's squared distance."""
-    tight = residual_scale > 0
-    return np.where(tight, np.where(tight, residual_scale, 1) ** -2.0, 0)
+def class_positions(cluster_labels: Sequence[str | None], classes: list[str]) -> Ints:
+    """(k,): the class that each cluster belongs to."""
+    position: dict[str | None, int] = {name: k for k, name in enumerate(classes)}
+    return np.array([position[label] for label in cluster_labels], dtype=np.int64)
 
 
-def class_pooling(cluster_labels: list[str | None], classes: list[str]) -> Floats:
-    """(clusters, classes): 1 where a cluster belongs to a class."""
-    return np.array([[label == name for name in classes] for label in cluster_labels], dtype=float)
-
-
-def shell_term(codimension: Floats, calibrated: bool) -> tuple[Floats, Floats]:
-    """`constant` and `slope`, so that the factor off a manifold is h(u) · exp(constant − slope·u).
-
-    With u the log of the squared distance s, eq. 10 has the density of s, which is h(u) / s. That
-    is no density on the data space until it is spread over the shell at that distance, which in m
-    dimensions has the volume π^(m/2) · s^(m/2 − 1) / Γ(m/2).
-    """
-    half = codimension / 2
-    if calibrated:
-        return gammaln(half) - half * np.log(np.pi), half
-    return np.zeros_like(half), np.ones_like(half)
-
-
+@dataclass(frozen=True)
 class Mixture:
-    """Clusters' densities, stacked so that a block of points meets them all in a few products."""
+    likelihood: Likelihood
+    priors: Floats
+    classes: Ints | None = None
+    """(k,): each cluster's class, in a classifier. Otherwise each cluster is its own."""
+    temperature: float = 1
 
-    def __init__(self, components: Sequence[Component], calibrated: bool) -> None:
-        densities = [component.density for component in components]
-        self._origins = np.array([density.origin for density in densities])
-        self._log_prior = np.log([component.prior for component in components])
-        self._cutoff = np.array([density.outlier_cutoff for density in densities])
-        self._stack_manifolds(components)
-        self._stack_distances(components, calibrated)
-        self.width = self._origins.shape[1] + len(self._directions) + 3 * len(components)
-        """Numbers that scoring holds for each point."""
+    def log_joint(self, log_likelihood: Floats) -> Floats:
+        """log p(x, class), (classes, n), from log p(x | cluster), (k, n)."""
+        joint = log_likelihood + np.log(self.priors)[:, None]
+        if self.classes is None:
+            return joint
+        return log_sums(joint, self.classes, int(self.classes.max()) + 1)
 
-    @property
-    def nbytes(self) -> int:
-        arrays = [*vars(self).values(), *self._marginals, *self._distances]
-        return sum(array.nbytes for array in arrays if isinstance(array, np.ndarray))
+    def weigh(self, log_likelihood: Floats) -> Scores:
+        joint = self.log_joint(log_likelihood)
+        posteriors, log_density = bayes_rule(joint)
+        if self.temperature != 1:
+            posteriors = bayes_rule(joint / self.temperature)[0]
+        return Scores(posteriors, log_density)
 
-    def log_likelihood(self, block: Points) -> Floats:
-        """log p(x | cluster), (k, n), for a block of scaled points."""
-        coordinates = np.ascontiguousarray(self._directions @ block.T) - self._shift
-        squares = np.ascontiguousarray(squared_distances(block, self._origins, self._weights).T)
-        subtract_squares(coordinates, self._owners, squares)
-        if len(self._features):
-            coordinates = np.concatenate([coordinates, dense(block[:, self._features]).T])
-        log_squares = np.log(np.maximum(squares, self._least_square))
-        total: Floats = self._constant - self._slope * log_squares
-        add_histograms(np.ascontiguousarray(coordinates), *self._marginals, total)
-        add_histograms(log_squares, *self._distances, total)
-        return total
+    def log_likelihood(self, points: Points) -> Floats:
+        """(k, n), for any number of scaled points."""
+        blocks = map_blocks(
+            lambda rows: self.likelihood(points[rows]), points.shape[0], self.likelihood.width
+        )
+        return np.concatenate(blocks, axis=1)
 
-    def score(self, block: Points) -> Scores:
-        return Scores(*bayes_rule(self.log_likelihood(block), self._log_prior, self._cutoff))
-
-    def assign(
-        self, points: Points, pooling: Floats | None = None, progress: Progress = unobserved
-    ) -> tuple[Ints, Mask]:
-        """The hard rule (eq. 13) and the outlier flags, for any number of scaled points.
-
-        `pooling`, (k, classes), sums the clusters' posteriors into those of classes first.
-        """
+    def assign(self, points: Points, progress: Progress = unobserved) -> tuple[Ints, Floats]:
+        """The hard rule (eq. 13) and the log density, for any number of scaled points."""
         n_rows = points.shape[0]
-        labels, outlier = np.empty(n_rows, np.int64), np.empty(n_rows, np.bool_)
+        labels, log_density = np.empty(n_rows, np.int64), np.empty(n_rows)
 
         def assign_block(rows: slice) -> None:
             progress(rows.start / n_rows, "classifying the rows")
-            posteriors, _, outlier[rows] = self.score(points[rows])
-            labels[rows] = (posteriors if pooling is None else posteriors @ pooling).argmax(axis=1)
+            posteriors, log_density[rows] = self.weigh(self.likelihood(points[rows]))
+            labels[rows] = posteriors.argmax(axis=1)
 
-        map_blocks(assign_block, n_rows, self.width)
-        return labels, outlier
-
-    def _stack_manifolds(self, components: Sequence[Component]) -> None:
-        """Oriented coordinates come from one product; axis-parallel ones are just features."""
-        owners = np.repeat(np.arange(len(components)), [len(each.basis) for each in components])
-        bases = np.concatenate([component.basis for component in components])
-        shifts = np.einsum("ij,ij->i", bases, self._origins[owners])
-        oriented = np.array([each.density.residual_scale is None for each in components])[owners]
-        self._directions, self._owners = bases[oriented], owners[oriented]
-        self._shift = shifts[oriented, None]
-        self._features, feature_rows = np.unique(bases[~oriented].argmax(1), return_inverse=True)
-
-        sources = np.cumsum(oriented) - 1
-        sources[~oriented] = len(self._directions) + feature_rows
-        start, step, heights = _stack([h for each in components for h in each.density.marginals])
-        self._marginals = (sources, owners, start + shifts * ~oriented, step, heights)
-
-    def _stack_distances(self, components: Sequence[Component], calibrated: bool) -> None:
-        count, width = self._origins.shape
-        histograms = {k: c.density.distance for k, c in enumerate(components) if c.density.distance}
-        owners = np.array(list(histograms), dtype=np.int64)
-        start, step, heights = _stack(list(histograms.values()))
-        self._distances = (owners, owners, start, step, heights)
-
-        self._least_square = np.ones((count, 1))  # the density is level nearer than the first knot
-        self._least_square[owners, 0] = np.exp(start.clip(-700, 700))
-        self._constant, self._slope = np.zeros((2, count, 1))
-        codimension = np.array([components[k].density.codimension for k in owners], dtype=float)
-        self._constant[owners, 0], self._slope[owners, 0] = shell_term(codimension, calibrated)
-
-        self._weights: Floats | None = None
-        for k, component in enumerate(components):
-            if (scale := component.density.residual_scale) is not None:
-                if self._weights is None:
-                    self._weights = np.ones((count, width))
-                self._weights[k] = distance_weights(scale)
-                self._constant[k] -= np.log(scale[scale > 0]).sum()
-
-
-def _stack(histograms: list[Histogram]) -> tuple[Floats, Floats, Floats]:
-    return (
-        np.array([histogram.start for histogram in histograms], dtype=float),
-        np.array([histogram.step for histogram in histograms], dtype=float),
-        np.array([histogram.log_density for histogram in histograms]).reshape(-1, KNOTS),
-    )
+        map_blocks(assign_block, n_rows, self.likelihood.width)
+        return labels, log_density

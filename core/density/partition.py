@@ -6,7 +6,7 @@ import numpy as np
 
 from core.arrays import Floats, Ints, Points, rows_by_label, spaced_rows
 from core.density.cluster import MOST_MEMBERS, FittedCluster, fit_cluster
-from core.density.mixture import Component, Mixture
+from core.density.histogram_likelihood import Component, HistogramLikelihood
 from core.model import DensityParams
 from core.parallel import map_items
 from core.partition import Group
@@ -19,12 +19,9 @@ class Densities(NamedTuple):
     priors: Floats
     calibrated: bool
 
-    def mixture(self) -> Mixture:
-        components = [
-            Component(prior, cluster.manifold.basis, cluster.density)
-            for cluster, prior in zip(self.clusters, self.priors, strict=True)
-        ]
-        return Mixture(components, self.calibrated)
+    def likelihood(self) -> HistogramLikelihood:
+        components = [Component(each.manifold.basis, each.density) for each in self.clusters]
+        return HistogramLikelihood(components, self.calibrated)
 
     def take(self, order: Ints) -> "Densities":
         priors = self.priors[order] / self.priors[order].sum()
@@ -47,7 +44,11 @@ def fit_densities(
         rows = members[label][spaced_rows(len(members[label]), MOST_MEMBERS)]
         return fit_cluster(points, rows, groups[label], floors, params)
 
-    clustered = sum(map(len, members))
-    priors = [g.prior or len(rows) / clustered for g, rows in zip(groups, members, strict=True)]
     clusters = map_items(fit, range(len(groups)))
-    return Densities(clusters, np.array(priors), params.method == "calibrated")
+    return Densities(clusters, priors_of(groups, labels), params.method == "calibrated")
+
+
+def priors_of(groups: list[Group], labels: Ints) -> Floats:
+    sizes = np.bincount(labels + 1, minlength=len(groups) + 1)[1:]
+    shares = sizes / sizes.sum()
+    return np.array([group.prior or share for group, share in zip(groups, shares, strict=True)])

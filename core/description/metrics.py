@@ -79,6 +79,12 @@ def compare(
     )
 
 
+def agreement(first: Ints, second: Ints) -> float:
+    """The adjusted Rand index of two partitions, in each of which the outliers are one group."""
+    table = contingency(first + 1, second + 1, int(first.max()) + 2, int(second.max()) + 2)
+    return adjusted_rand_index(table)
+
+
 def adjusted_rand_index(table: Ints) -> float:
     """Of a contingency table (Hubert and Arabie, 1985)."""
     both, rows, columns, every = (

@@ -92,11 +92,10 @@ class Search:
     progress: Progress = unobserved
     neighbours: Ints | None = None
     """(n, m): each row's nearest. A partition then pays for cutting through dense regions."""
-    cut_price: float = CUT_PRICE
 
     def score(self, state: State) -> float:
         """The one scale on which partitions are compared, in nats. Higher is better."""
-        return state.log_likelihood - self.cut_price * float(state.cuts.sum())
+        return state.log_likelihood - CUT_PRICE * float(state.cuts.sum())
 
     def reassign(self, labels: Ints, steps: int, weights: Floats | None = None) -> State:
         """Fit shapes to the labels and labels to the shapes, up to `steps` times."""
@@ -214,7 +213,7 @@ class Search:
         own = description_cost(self.sample, moments, self.family)
         gains = own[first] + own[second] - description_cost(self.sample, pooled, self.family)
         gains += _naming_saved(sizes[first], sizes[second])
-        gains += self.cut_price * (state.cuts + state.cuts.T)[first, second]
+        gains += CUT_PRICE * (state.cuts + state.cuts.T)[first, second]
         merges = zip(gains.tolist(), first.tolist(), second.tolist(), strict=True)
         return [Move(gain, a, b, False) for gain, a, b in merges]
 

@@ -1,92 +1,118 @@
-"""`auto`: several kinds of rough partition are refined by one likelihood, and the best one wins."""
+"""`auto`: the view of the rows that suits the data gives the clusters, and parts their density."""
+
+from typing import Self
 
 import numpy as np
 from numpy.random import Generator
+from pydantic import Field, model_validator
 
-from core.algorithms.auto.contest import Result, hold_contest
-from core.algorithms.auto.scrutiny import is_only_marginal, stability
-from core.algorithms.auto.views import leading_view, topic_view
-from core.arrays import OUTLIER, Floats, Points, is_sparse
-from core.model import Candidate
-from core.partition import CountedParams, Group, Partition
+from core.algorithms.auto.choice import choose
+from core.algorithms.auto.proposal import Counts, Proposal
+from core.algorithms.auto.stability import stability
+from core.arrays import NARROW, OUTLIER, Floats, Points, is_sparse, means_by_label
+from core.model import TRUSTED_STABILITY, Candidate, Selection
+from core.partition import MOST_CLUSTERS, CountedParams, Group, Partition, Shape, Smoothing
 from core.progress import Progress, portion
-from core.refinement.shapes import Family
 
-UNSTABLE = 0.6
-"""Below this mean overlap, a cluster is as much an accident of the rows as a fact about them."""
+WEAK_OVERLAP = 0.25
+"""Of the links that chance would cut. Two normal groups 2 deviations apart cut about as many."""
 
 
 class AutoParams(CountedParams):
-    pass
+    min_clusters: int | None = Field(default=None, ge=1, le=MOST_CLUSTERS)
+    """The fewest clusters that it may choose."""
+    max_clusters: int | None = Field(default=None, ge=1, le=MOST_CLUSTERS)
+    """The most clusters that it may choose."""
+
+    @model_validator(mode="after")
+    def _bounds_agree(self) -> Self:
+        given = [n for n in (self.min_clusters, self.n_clusters, self.max_clusters) if n]
+        if given != sorted(given):
+            raise ValueError("needs min_clusters ≤ n_clusters ≤ max_clusters")
+        return self
+
+    def check(self, shape: Shape) -> None:
+        super().check(shape)
+        self.require_at_most("min_clusters", shape.n_rows, "the dataset has fewer rows")
+
+    @property
+    def counts(self) -> Counts:
+        if self.n_clusters:
+            return Counts(self.n_clusters, self.n_clusters)
+        return Counts(self.min_clusters or 1, self.max_clusters or MOST_CLUSTERS)
 
 
 def fit(points: Points, params: AutoParams, rng: Generator, progress: Progress) -> Partition:
-    view, result = _best_view(points, "any", params.n_clusters, rng, portion(progress, 0, 0.8))
-    search, state, entries, winner = result
-    if _is_one_cluster(result, rng):
-        labels, winner = np.zeros(len(view), dtype=np.int64), entries[0]
-        groups = [Group(axis_parallel=is_sparse(points), details={"stability": 1.0})]
-        warnings = (
-            [] if params.n_clusters else ["No structure was found: the rows are one cluster."]
-        )
+    proposal, reasons = choose(points, params.counts, rng, portion(progress, 0, 0.8))
+    if proposal is None:
+        return _one_cluster(points, params, reasons)
+
+    progress(0.8, "refitting on halves of the rows")
+    count, stabilities = proposal.n_clusters, stability(proposal, rng)
+    if proposal.assign:
+        labels = proposal.assign(points, portion(progress, 0.9, 1))
     else:
-        progress(0.8, "resampling")
-        overlaps = stability(search, state, rng)
-        labels = state.assign(view, portion(progress, 0.9, 1))
-        along_axes = state.shapes.choice.axis_parallel & (view is points) | is_sparse(points)
-        groups = [
-            Group(along, details={"stability": overlap})
-            for along, overlap in zip(along_axes.tolist(), overlaps, strict=True)
-        ]
-        warnings = _doubts(overlaps)
+        labels = np.full(points.shape[0], OUTLIER)
+        labels[proposal.rows] = proposal.labels
+    along_axes = proposal.axis_parallel or [is_sparse(points)] * count
+    positions = means_by_label(proposal.coordinates, proposal.labels, count)
     return Partition(
         labels,
-        groups,
-        params.model_copy(update={"n_clusters": params.n_clusters or len(groups)}),
+        [
+            Group(along_axes[k], details={"stability": stabilities[k]}, position=positions[k])
+            for k in range(count)
+        ],
+        params.model_copy(update={"n_clusters": params.n_clusters or count}),
         defers_to_density=True,
-        candidates=[Candidate(**entry._asdict(), won=entry is winner) for entry in entries],
-        warnings=warnings,
+        smoothings=() if proposal.assign else _smoothings(points),
+        candidates=[
+            Candidate(
+                name=proposal.view, n_clusters=tried, score=score, won=tried == proposal.count
+            )
+            for tried, score in proposal.scores.items()
+        ],
+        selection=Selection(view=proposal.view, reasons=reasons, overlap=proposal.overlap),
+        warnings=_doubts(proposal, stabilities),
     )
 
 
-def count_clusters(points: Points, family: Family, rng: Generator, progress: Progress) -> int:
-    """The number of clusters of this family, for an algorithm that was not told it."""
-    if not isinstance(points, np.ndarray):
-        return topic_view(points, None, rng)[1]
-    result = _best_view(points, family, None, rng, progress)[1]
-    return 1 if _is_one_cluster(result, rng) else result.state.n_clusters
+def count_clusters(points: Points, rng: Generator, progress: Progress) -> int:
+    """For an algorithm that was not told the number of clusters."""
+    proposal, _ = choose(points, AutoParams().counts, rng, progress)
+    return proposal.n_clusters if proposal else 1
 
 
-def _best_view(
-    points: Points, family: Family, n_clusters: int | None, rng: Generator, progress: Progress
-) -> tuple[Floats, Result]:
-    """The rows in the space where clusters gain most over one cluster, and the contest there."""
-    if not isinstance(points, np.ndarray):
-        view, n_clusters = topic_view(points, n_clusters, rng)
-        return view, hold_contest(view, family, n_clusters, rng, progress)
-    leading = leading_view(points, n_clusters)
-    if leading is None:
-        return points, hold_contest(points, family, n_clusters, rng, progress)
-    whole = hold_contest(points, family, n_clusters, rng, portion(progress, 0, 0.6))
-    narrow = hold_contest(leading, family, n_clusters, rng, portion(progress, 0.6, 1))
-    narrow = narrow.renamed(", on the leading axes")
-    entries = whole.entries + narrow.entries[1:]
-    view, result = (leading, narrow) if narrow.beats(whole) else (points, whole)
-    return view, result._replace(entries=entries)
+def _one_cluster(points: Points, params: AutoParams, reasons: list[str]) -> Partition:
+    chosen = params.counts.most > 1
+    return Partition(
+        np.zeros(points.shape[0], dtype=np.int64),
+        [Group(is_sparse(points), details={"stability": 1.0})],
+        params.model_copy(update={"n_clusters": params.n_clusters or 1}),
+        defers_to_density=True,
+        smoothings=_smoothings(points),
+        candidates=[Candidate(name="one cluster", n_clusters=1, score=0, won=True)],
+        selection=Selection(view="none", reasons=reasons),
+        warnings=["No structure was found: the rows are one cluster."] * chosen,
+    )
 
 
-def _is_one_cluster(result: Result, rng: Generator) -> bool:
-    """One cluster among many outliers is structure; one that holds nearly every row is none."""
-    search, state, _, winner = result
-    clustered = np.mean(state.labels != OUTLIER)
-    if not clustered or search.n_clusters:
-        return not clustered or search.n_clusters == 1
-    if winner.score < 0 or (state.n_clusters == 1 and clustered == 1):
-        return True
-    return is_only_marginal(search, state, rng)
+def _smoothings(points: Points) -> tuple[Smoothing, ...]:
+    """Narrow clusters get several parts only if that foresees their rows better than one does."""
+    if is_sparse(points) or points.shape[1] > NARROW:
+        return (Smoothing(),)
+    return Smoothing(fineness=0), Smoothing()
 
 
-def _doubts(overlaps: Floats) -> list[str]:
-    if count := np.count_nonzero(overlaps < UNSTABLE):
-        return [f"{count} of the clusters change much when the rows are resampled: see stability."]
-    return []
+def _doubts(proposal: Proposal, stabilities: Floats) -> list[str]:
+    doubts = []
+    if proposal.overlap > WEAK_OVERLAP:
+        doubts.append(
+            "The structure is weak: this is the best partition found, but its clusters run into "
+            "each other with no gap between them."
+        )
+    if count := int(np.count_nonzero(stabilities < TRUSTED_STABILITY)):
+        doubts.append(
+            f"{count} of the {len(stabilities)} clusters change{'s' * (count == 1)} much when the "
+            f"rows are resampled: a stability below {TRUSTED_STABILITY} is weak evidence."
+        )
+    return doubts

@@ -1,5 +1,7 @@
 """A mixture for each class, and Bayes' rule over the classes (Harpaz and Haralick, section 5)."""
 
+from functools import partial
+
 import numpy as np
 from numpy.random import Generator
 
@@ -11,7 +13,7 @@ from core.algorithms.classifier.mixtures import (
     with_dimension,
 )
 from core.algorithms.classifier.params import PLAIN, ClassifierParams
-from core.algorithms.classifier.validation import Trial, cross_validate, deal, simplest_of_the_best
+from core.algorithms.classifier.validation import Trial, best_of, cross_validate, rows_and_folds
 from core.arrays import Ints
 from core.model import Candidate
 from core.partition import Partition
@@ -19,24 +21,28 @@ from core.progress import Progress, portion
 
 __all__ = ["ClassifierParams", "Labelled", "fit"]
 
+SPLIT_GAIN = 2
+TOLERABLE_ERROR = 0.05
+"""Classes are searched for clusters if one part each errs more than this, and several times as
+often as many parts do."""
+
 
 def fit(data: Labelled, params: ClassifierParams, rng: Generator, progress: Progress) -> Partition:
     sizes = np.bincount(data.truth + 1)[1:]
     if len(data.classes) == 2 and params.positive_class is None:
         rarer = data.classes[int(sizes[1] <= sizes[0])]
         params = params.model_copy(update={"positive_class": rarer})
-    if params.base or params.clusters_per_class:
-        bases = [params.base or "auto"]
-    else:
-        bases = [PLAIN, "auto"] if sizes.max() >= LEAST_ROWS_TO_CLUSTER else [PLAIN]
+    rows, folds = rows_and_folds(data.truth, params.folds, rng)
+    validate = partial(cross_validate, data.take(rows), folds)
 
-    rows, folds = deal(data.truth, params.folds, rng)
-    ladders: list[list[Trial]] = []
-    for number, base in enumerate(bases):
-        validating = portion(progress, 0.6 * number / len(bases), 0.6 * (number + 1) / len(bases))
-        with_base = params.model_copy(update={"base": base})
-        ladders.append(cross_validate(data.take(rows), folds, with_base, rng, validating))
-    best = simplest_of_the_best(ladders, len(rows))
+    trials = validate(_first_to_try(params, data), rng, portion(progress, 0, 0.3))
+    best = best_of(trials, len(rows))
+    is_open = params.base is None and best.params.base == PLAIN and not params.parts
+    if is_open and sizes.max() >= LEAST_ROWS_TO_CLUSTER and _may_need_clusters(trials, best):
+        clustered = params.model_copy(update={"base": "auto", "parts": False})
+        more = validate(clustered, rng, portion(progress, 0.3, 0.6))
+        trials += more
+        best = min(best, best_of(more, len(rows)), key=lambda trial: trial.log_loss)
 
     labels, groups = cluster_classes(data, best.params, rng, portion(progress, 0.6, 1))
     return Partition(
@@ -46,16 +52,34 @@ def fit(data: Labelled, params: ClassifierParams, rng: Generator, progress: Prog
         cross_validation=best.report,
         candidates=[
             Candidate(
-                name=f"base {trial.params.base}, dimension {trial.params.dimension}",
+                name=trial.name,
                 n_clusters=trial.n_clusters,
                 score=1 - trial.report.error,
                 won=trial is best,
             )
-            for ladder in ladders
-            for trial in ladder
+            for trial in trials
         ],
         warnings=_warnings(data, sizes),
+        smoothings=(best.smoothing,) if best.smoothing else (),
+        temperature=best.temperature,
     )
+
+
+def _first_to_try(params: ClassifierParams, data: Labelled) -> ClassifierParams:
+    shaped = params.base or params.clusters_per_class or params.dimension is not None
+    parts = not shaped if params.parts is None else params.parts
+    base = params.base or ("auto" if params.clusters_per_class else PLAIN)
+    return params.model_copy(
+        update={"base": base, "parts": parts and data.density.method != "paper"}
+    )
+
+
+def _may_need_clusters(trials: list[Trial], best: Trial) -> bool:
+    """Clustering every class in every fold is slow, so parts must first show that it may pay."""
+    whole = [each.report.error for each in trials if each.smoothing and not each.smoothing.fineness]
+    if not whole:
+        return best.report.error > 0
+    return min(whole) > max(SPLIT_GAIN * best.report.error, TOLERABLE_ERROR)
 
 
 def _warnings(data: Labelled, sizes: Ints) -> list[str]:

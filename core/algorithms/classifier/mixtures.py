@@ -9,10 +9,12 @@ from numpy.random import Generator
 from core.algorithms.catalog import CLUSTERERS
 from core.algorithms.classifier.params import PLAIN, ClassifierParams, Dimension
 from core.arrays import OUTLIER, Ints, Points, is_sparse, rows_by_label
+from core.density.mixture import Mixture
+from core.density.parts import fit_parts
 from core.errors import NoClustersError
 from core.model import DensityParams
 from core.parallel import map_seeded
-from core.partition import Group
+from core.partition import Group, Smoothing
 from core.progress import Progress, held
 
 FEW_ROWS = 10
@@ -74,7 +76,13 @@ def _cluster_class(
         partition = base.fit(points[rows], settings, rng, progress)
     except NoClustersError:
         return whole
-    return Mixtures(partition.labels, partition.groups)
+    labels, unlabelled = partition.labels, np.flatnonzero(partition.labels == OUTLIER)
+    if partition.smoothings and len(unlabelled):  # it has left them to the density
+        known = np.flatnonzero(labels != OUTLIER)
+        parts = fit_parts(points[rows[known]], labels[known], Smoothing(), rng)
+        mixture = Mixture(parts.likelihood(), np.bincount(labels[known]) / len(known))
+        labels[unlabelled] = mixture.assign(points[rows[unlabelled]])[0]
+    return Mixtures(labels, partition.groups)
 
 
 def with_dimension(groups: list[Group], dimension: Dimension | None) -> list[Group]:

@@ -17,9 +17,12 @@ Dimension: TypeAlias = Annotated[int, Field(ge=0, le=MOST_AXES)] | Literal["own"
 
 
 class ClassifierParams(Params):
+    parts: bool | None = None
+    """Whether a cluster's density is a mixture of parts, in place of one manifold's histograms. By
+    default it is, unless `base`, `clusters_per_class` or `dimension` is given."""
     base: str | None = Field(default=None, json_schema_extra={"enum": [*BASES, None]})
-    """The algorithm run within each class; `none` is one manifold a class. By default the better
-    of `auto` and `none` in cross-validation."""
+    """The algorithm run within each class; `none` is one cluster a class. By default `auto` where
+    cross-validation shows that classes need several, and otherwise `none`."""
     clusters_per_class: int | None = Field(default=None, ge=1, le=100)
     """For a base that takes `n_clusters`. By default it chooses for each class."""
     dimension: Dimension | None = None

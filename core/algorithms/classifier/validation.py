@@ -1,11 +1,11 @@
-"""Cross-validation: the error of each choice of base and dimension, on rows it did not see."""
+"""Cross-validation: how each choice of clusters and density does on rows that it did not see."""
 
-from itertools import chain
+from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
-from scipy.special import logsumexp
 
 from core.algorithms.classifier.mixtures import (
     FEW_ROWS,
@@ -15,14 +15,26 @@ from core.algorithms.classifier.mixtures import (
     with_dimension,
 )
 from core.algorithms.classifier.params import ClassifierParams, Dimension
-from core.arrays import Floats, Ints, Points, is_sparse, rows_by_label, sample_rows
-from core.density.partition import fit_densities
-from core.density.roc import roc_curve
-from core.description.metrics import contingency
-from core.model import Confusion, CrossValidation
-from core.parallel import map_blocks
+from core.algorithms.classifier.report import report
+from core.arrays import NARROW, OUTLIER, Floats, Ints, Points, is_sparse, rows_by_label, sample_rows
+from core.density.calibration import best_temperature
+from core.density.mixture import Likelihood, Mixture, class_positions
+from core.density.partition import fit_densities, priors_of
+from core.density.parts import fit_parts
+from core.model import CrossValidation
+from core.parallel import map_seeded
+from core.partition import Smoothing
 from core.progress import Progress, held, portion
 
+NARROW_SMOOTHINGS = tuple(
+    Smoothing(fineness, pooling, ridge)
+    for fineness in (0, 2)
+    for pooling, ridge in ((0.95, 0.1), (0.6, 0.002), (0, 0.05), (0, 0.002))
+)
+"""From nearly a linear discriminant to many parts that each have their own thin shape."""
+WIDE_SMOOTHINGS = tuple(
+    Smoothing(fineness, most_axes=axes) for fineness, axes in ((0, 0), (0, 16), (1, 12), (2, 8))
+)
 SHARED_DIMENSIONS = (2, 4, 6, 9, 13, 19, 28)
 TOLERATED_ERRORS = 0.5
 """Standard errors by which a simpler choice may be worse, and still win."""
@@ -32,11 +44,28 @@ VALIDATED_ROWS = 20_000
 
 class Trial(NamedTuple):
     params: ClassifierParams
+    smoothing: Smoothing | None
     n_clusters: int
+    temperature: float
     report: CrossValidation
 
+    @property
+    def log_loss(self) -> float:
+        return self.report.log_loss or 0
 
-def deal(truth: Ints, n_folds: int, rng: Generator) -> tuple[Ints, Ints]:
+    @property
+    def name(self) -> str:
+        if not (smoothing := self.smoothing):
+            return f"base {self.params.base}, dimension {self.params.dimension}"
+        changed = [
+            f"{name.replace('_', ' ')} {value:g}"
+            for name, value in smoothing._asdict().items()
+            if name == "fineness" or value != Smoothing._field_defaults[name]
+        ]
+        return f"base {self.params.base}, parts of {', '.join(changed)}"
+
+
+def rows_and_folds(truth: Ints, n_folds: int, rng: Generator) -> tuple[Ints, Ints]:
     """Rows to validate on and their folds, each class being dealt round like cards."""
     share = min(VALIDATED_ROWS / np.count_nonzero(truth >= 0), 1)
     dealt = []
@@ -50,44 +79,51 @@ def deal(truth: Ints, n_folds: int, rng: Generator) -> tuple[Ints, Ints]:
 def cross_validate(
     data: Labelled, folds: Ints, params: ClassifierParams, rng: Generator, progress: Progress
 ) -> list[Trial]:
-    """A trial for each dimension. They share each fold's clusters."""
-    dimensions = _dimensions_to_try(data, params)
-    log_joints = np.empty((len(dimensions), len(folds), len(data.classes)))
+    """A trial for each smoothing of parts, or each dimension. They share each fold's clusters."""
+    densities = _smoothings_to_try(data) if params.parts else _dimensions_to_try(data, params)
+    log_joints = np.empty((len(densities), len(data.classes), len(folds)))
     for fold in range(params.folds):
         seen, unseen = data.take(np.flatnonzero(folds != fold)), np.flatnonzero(folds == fold)
         done = portion(progress, fold / params.folds, (fold + 1) / params.folds, "cross-validating")
-        labels, groups = cluster_classes(seen, params, rng, done)
-        for dimension, log_joint in zip(dimensions, log_joints, strict=True):
-            mixtures = Mixtures(labels, with_dimension(groups, dimension))
-            log_joint[unseen] = _held_out(seen, mixtures, data.points[unseen], held(done, 1))
-    return [
-        Trial(
-            params.model_copy(update={"dimension": each}), len(groups), _report(data, joint, params)
-        )
-        for each, joint in zip(dimensions, log_joints, strict=True)
-    ]
+        mixtures = cluster_classes(seen, params, rng, done)
+        score = partial(_held_out, seen, mixtures, data.points[unseen], held(done, 1))
+        log_joints[:, :, unseen] = map_seeded(score, densities, rng)
+
+    def trial(density: Smoothing | Dimension, log_joint: Floats) -> Trial:
+        as_printed = data.density.method == "paper"
+        temperature = 1 if as_printed else best_temperature(log_joint, data.truth)
+        scores = report(data, log_joint / temperature, params)
+        smoothing = density if isinstance(density, Smoothing) else None
+        used = params if smoothing else params.model_copy(update={"dimension": density})
+        return Trial(used, smoothing, len(mixtures.groups), temperature, scores)
+
+    return list(map(trial, densities, log_joints))
 
 
-def simplest_of_the_best(ladders: list[list[Trial]], n_rows: int) -> Trial:
-    """Each ladder holds one base's trials, by rising dimension and then `own`.
+def best_of(trials: list[Trial], n_rows: int) -> Trial:
+    """Of one base's trials. Dimensions come in rising order, and then `own`.
 
     Many errors differ by a row or two, and the least is then mostly luck. So each is averaged with
     those of the neighbouring dimensions, and a difference within the noise counts for nothing.
     """
-    errors: list[float] = []
-    for ladder in ladders:
-        if shared := [trial.report.error for trial in ladder[:-1]]:
-            errors += np.convolve(np.pad(shared, 1, "edge"), [0.25, 0.5, 0.25], "valid").tolist()
-        if ladder[-1].report.error == 0:  # nothing is gained by misdescribing the clusters
-            return ladder[-1]
-        errors.append(ladder[-1].report.error)
+    if trials[0].smoothing:
+        return min(trials, key=lambda trial: trial.log_loss)
+    *errors, own = (trial.report.error for trial in trials)
+    if own == 0 or not errors:  # nothing is gained by misdescribing the clusters
+        return trials[-1]
+    errors = [*np.convolve(np.pad(errors, 1, "edge"), [0.25, 0.5, 0.25], "valid"), own]
     least = min(errors)
     good_enough = least + TOLERATED_ERRORS * np.sqrt(least * (1 - least) / n_rows)
-    trials = chain.from_iterable(ladders)
     return next(trial for trial, error in zip(trials, errors, strict=True) if error <= good_enough)
 
 
-def _dimensions_to_try(data: Labelled, params: ClassifierParams) -> list[Dimension]:
+def _smoothings_to_try(data: Labelled) -> Sequence[Smoothing | Dimension]:
+    if is_sparse(data.points):
+        return [Smoothing(fineness=0)]
+    return NARROW_SMOOTHINGS if data.points.shape[1] <= NARROW else WIDE_SMOOTHINGS
+
+
+def _dimensions_to_try(data: Labelled, params: ClassifierParams) -> Sequence[Smoothing | Dimension]:
     if params.dimension is not None:
         return [params.dimension]
     if is_sparse(data.points):
@@ -97,29 +133,27 @@ def _dimensions_to_try(data: Labelled, params: ClassifierParams) -> list[Dimensi
     return [*(dimension for dimension in SHARED_DIMENSIONS if dimension <= most), "own"]
 
 
-def _report(data: Labelled, log_joint: Floats, params: ClassifierParams) -> CrossValidation:
-    table = contingency(data.truth, log_joint.argmax(axis=1), len(data.classes), len(data.classes))
-    roc = None
-    if params.positive_class is not None:
-        positive = data.classes.index(params.positive_class)
-        log_odds = log_joint[:, positive] - log_joint[:, 1 - positive]
-        roc = roc_curve(log_odds, data.truth == positive, params.positive_class)
-    return CrossValidation(
-        folds=params.folds,
-        error=1 - table.trace() / table.sum(),
-        confusion=Confusion(truth=data.classes, found=data.classes, counts=table.tolist()),
-        roc=roc,
-    )
-
-
-def _held_out(seen: Labelled, mixtures: Mixtures, unseen: Points, progress: Progress) -> Floats:
-    """log p(x, class), (n, classes), for rows that the fit did not see."""
+def _held_out(
+    seen: Labelled,
+    mixtures: Mixtures,
+    unseen: Points,
+    progress: Progress,
+    density: Smoothing | Dimension,
+    rng: Generator,
+) -> Floats:
+    """log p(x, class), (classes, n), for rows that the fit did not see."""
+    progress(0, "fitting the density")
     labels, groups = mixtures
-    densities = fit_densities(seen.points, labels, groups, seen.density, progress)
-    mixture, owners = densities.mixture(), np.array([group.details["label"] for group in groups])
-
-    def score_block(rows: slice) -> Floats:
-        joint = mixture.log_likelihood(unseen[rows]) + np.log(densities.priors)[:, None]
-        return np.column_stack([logsumexp(joint[owners == name], axis=0) for name in seen.classes])
-
-    return np.concatenate(map_blocks(score_block, unseen.shape[0], mixture.width))
+    likelihood: Likelihood
+    if isinstance(density, Smoothing):
+        rows = np.flatnonzero(labels != OUTLIER)
+        likelihood = fit_parts(seen.points[rows], labels[rows], density, rng).likelihood()
+    else:
+        shaped = with_dimension(groups, density)
+        likelihood = fit_densities(seen.points, labels, shaped, seen.density, progress).likelihood()
+    owners = class_positions([group.details["label"] for group in groups], seen.classes)
+    present, owners = np.unique(owners, return_inverse=True)  # a rare class may be all unseen
+    mixture = Mixture(likelihood, priors_of(groups, labels), owners)
+    log_joint = np.full((len(seen.classes), unseen.shape[0]), -np.inf)
+    log_joint[present] = mixture.log_joint(mixture.log_likelihood(unseen))
+    return log_joint

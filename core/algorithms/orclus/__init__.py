@@ -50,7 +50,7 @@ class OrclusParams(CountedParams):
 
 def fit(points: Floats, params: OrclusParams, rng: Generator, progress: Progress) -> Partition:
     n_rows, width = points.shape
-    k = params.n_clusters or count_clusters(points, "any", rng, held(progress))
+    k = params.n_clusters or count_clusters(points, rng, held(progress))
     k = min(k, params.initial_seeds or k)
     supported = min(n_rows // (2 * width), _most_seeds(width))
     seeds = params.initial_seeds or max(min(SEEDS_PER_CLUSTER * k, supported), k)

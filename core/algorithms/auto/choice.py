@@ -1,0 +1,110 @@
+"""Which view of the rows wins: the most specific one whose claim the data bears out."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from core.algorithms.auto.population import is_one_population
+from core.algorithms.auto.proposal import Counts, Proposal
+from core.algorithms.auto.sizes import without_crumbs
+from core.algorithms.auto.views import columns, curves, directions, expression, flats, subspaces
+from core.arrays import NARROW, Floats, Points, spaced_rows
+from core.geometry import principal_axes
+from core.progress import Progress, held
+from core.terms import term_weights, weigh_terms
+
+ROWS_PER_FEATURE = 3
+"""With fewer, half of the rows cannot confirm a flat."""
+DIFFUSE_AXES = 30
+"""Rows whose variance is spread over as many axes are all about equally far apart. Pictures and
+signals use 2 to 13, gene expression 6 to 29, and sentence embeddings 37 and more."""
+JUDGED_ROWS = 1500
+"""Enough to show the spectrum of a few hundred features."""
+OFF_SPHERE = 1e-3
+"""The share of the variance of the rows' squared lengths that rounding may leave."""
+
+
+class Choice(NamedTuple):
+    proposal: Proposal | None
+    """None for one cluster."""
+    reasons: list[str]
+    """Why each view was passed over, and last why the winner won."""
+
+
+def choose(points: Points, counts: Counts, rng: Generator, progress: Progress) -> Choice:
+    if counts.most == 1:
+        return Choice(None, ["One cluster was asked for."])
+    reasons: list[str] = []
+    if isinstance(points, np.ndarray):
+        proposal = _of_dense(points, counts, rng, progress, reasons)
+    else:
+        reasons.append("Sparse rows are weighted as terms are, and compared by direction.")
+        proposal = directions.propose(
+            weigh_terms(points, term_weights(points)), counts, rng, progress
+        )
+    if proposal and not proposal.assign:
+        proposal = without_crumbs(proposal, counts)
+        if proposal.n_clusters == 1:
+            return Choice(None, [*reasons, "All but a few of the rows fall in one cluster."])
+    return Choice(proposal, reasons)
+
+
+def _of_dense(
+    points: Floats, counts: Counts, rng: Generator, progress: Progress, reasons: list[str]
+) -> Proposal | None:
+    def because(reason: str, proposal: Proposal | None) -> Proposal | None:
+        reasons.append(reason)
+        return proposal
+
+    (n_rows, width), later = points.shape, held(progress, 0.4)
+    sample = points[spaced_rows(n_rows, JUDGED_ROWS)]
+    if width > NARROW and _lie_on_a_sphere(sample):
+        found = None
+        reasons.append("The rows are all equally long, as embeddings are, so they lie on no flats.")
+    elif width > NARROW and n_rows < ROWS_PER_FEATURE * width:
+        found = None
+        reasons.append("The rows are too few for their width to confirm a flat.")
+    elif not (found := flats.seek(points, counts.least, rng, held(progress, 0))):
+        reasons.append("No flats were found that halves of the rows would give again.")
+    elif found.are_distinct and found.are_exact:
+        exact = "Each cluster is a flat plus even noise, and halves of the rows give the same."
+        return because(exact, found.propose(counts, rng))
+    elif found.n_clusters < counts.least:
+        reasons.append(f"The rows hold only {found.n_clusters} rough flats.")
+        found = None
+
+    if proposal := subspaces.propose(points, counts, rng, later):
+        return because("The rows fall apart into independent subspaces.", proposal)
+    if width <= NARROW and (proposal := curves.propose(points, counts, rng, later)):
+        return because("Gaps part the rows, along lines that are not straight.", proposal)
+    if counts.least == 1 and not (found and found.are_distinct) and is_one_population(points, rng):
+        return because("No column has two modes, and one ellipsoid fits their ranks best.", None)
+    if found:
+        return because("Halves of the rows give the same rough flats.", found.propose(counts, rng))
+    if width <= NARROW:
+        few = f"In up to {NARROW} columns, the rows are compared by their straightened values."
+        return because(few, columns.propose(points, counts, rng, later))
+    if _lie_on_a_sphere(sample) or _axes_in_use(sample) >= DIFFUSE_AXES:
+        diffuse = "The rows vary along many axes, so they are compared by direction."
+        return because(diffuse, directions.propose(points, counts, rng, later))
+    wide = "The rows are wide but vary along few axes, so those that express each other are linked."
+    return because(wide, expression.propose(points, counts, rng, later))
+
+
+def _lie_on_a_sphere(sample: Floats) -> bool:
+    """As normalised embeddings do. However shifted, their squared lengths are linear in them."""
+    n_rows, width = sample.shape
+    if n_rows < 1.5 * width:
+        return False
+    centered = sample - sample.mean(axis=0)
+    squares = np.einsum("ij,ij->i", centered, centered)
+    gram = centered.T @ centered + (1e-9 * squares.sum() / width or 1) * np.eye(width)
+    fitted = centered @ np.linalg.solve(gram, centered.T @ squares)
+    return bool((squares - fitted).var() < OFF_SPHERE * squares.var())
+
+
+def _axes_in_use(sample: Floats) -> float:
+    """The participation ratio: as many equal variances would be as concentrated as these."""
+    _, variances, _, total = principal_axes(sample)
+    return float(1 / ((variances / total) ** 2).sum()) if total > 0 else 0.0

@@ -1,0 +1,107 @@
+"""Whether the rows are one population, however skewed or correlated its columns.
+
+That is taken to mean: no column has two modes, and once each is replaced by the normal scores of
+its ranks, the rows are told best as a single ellipsoid.
+"""
+
+import numpy as np
+from numpy.random import Generator
+from scipy.special import ndtri
+
+from core.algorithms.auto.student import Estimator
+from core.arrays import Floats, sample_points
+from core.geometry import axes_above_noise, exact_dimension, principal_axes
+from core.seeding import k_means
+
+TESTED_ROWS = 2000
+TESTED_AXES = 10
+"""Wider rows are tested on their leading axes, where a mixture can afford its parameters."""
+MOST_COLUMNS_FOR_MODES = 200
+"""Among more, some column has two modes whatever the rows as a whole do."""
+AMPLE_ROWS_PER_COLUMN = 10
+AMPLE_ROWS = 300
+"""With fewer rows than both ask, related columns may be groups that the test cannot resolve."""
+FLAG_VALUES = 5
+"""A column with so few values marks groups by itself, if other columns depend on it."""
+MIXTURE_COUNTS = (2, 4)
+FREEDOMS = (4, 10, 200)
+"""Heavy tails and all but normal ones, so that a mixture gains nothing by mending the tails."""
+EM_STEPS = 25
+RIDGE = 1e-3
+FALSE_VALLEY = 0.02
+"""A bound on the chance that a histogram of some column shows a valley that is not there."""
+VALLEY_BINS = 12
+
+
+def is_one_population(points: Floats, rng: Generator) -> bool:
+    sample = sample_points(points, TESTED_ROWS, rng)
+    if dimension := exact_dimension(sample):
+        sample = sample @ principal_axes(sample).directions[:dimension].T
+    columns = [column for column in sample.T if np.ptp(column) > 0]
+    if not columns:
+        return True
+    n_rows, width = len(sample), len(columns)
+    if width <= MOST_COLUMNS_FOR_MODES and any(has_valley(each, width) for each in columns):
+        return False
+
+    values = np.column_stack(columns)
+    scores = _normal_scores(values.T, rng)
+    _, variances, axes, total = principal_axes(scores)
+    related = axes_above_noise(variances[: min(TESTED_AXES, width - 1)], total, n_rows, width)
+    few_rows = n_rows < min(AMPLE_ROWS_PER_COLUMN * width, AMPLE_ROWS)
+    if related and (few_rows or any(len(np.unique(each)) <= FLAG_VALUES for each in columns)):
+        return False
+    if few_rows or (width > TESTED_AXES and not related):
+        return True
+    # Ranks take out any skew, but bend the tails that heavy-tailed columns share.
+    frame = axes[:related].T if width > TESTED_AXES else np.eye(width)
+    return not all(_is_mixture(rows @ frame, rng) for rows in (scores, _standard(values)))
+
+
+def has_valley(values: Floats, n_columns: int) -> bool:
+    """Whether some stretch of values is clearly sparser than stretches on both sides of it."""
+    distinct, counts = np.unique(values, return_counts=True)
+    if len(distinct) < 2:
+        return False
+    # Each distinct value spreads over the smallest gap, so a grid of values has no holes.
+    half_gap = np.diff(distinct).min() / 2
+    corners = np.column_stack([distinct - half_gap, distinct + half_gap]).ravel()
+    below = np.repeat(np.append(0, np.cumsum(counts)), 2)[1:-1]
+    for trimmed in (0, 0.01, 0.1):
+        low, high = np.interp([trimmed * len(values), (1 - trimmed) * len(values)], below, corners)
+        for n_bins in (VALLEY_BINS // 2, VALLEY_BINS, 4 * VALLEY_BINS):
+            bins = np.diff(np.interp(np.linspace(low, high, n_bins + 1), corners, below))
+            rim = np.minimum(np.maximum.accumulate(bins), np.maximum.accumulate(bins[::-1])[::-1])
+            errors = -ndtri(FALSE_VALLEY / (n_bins**2 * n_columns))  # a test for each two bins
+            if (rim - bins > errors * np.sqrt(rim + bins)).any():
+                return True
+    return False
+
+
+def _normal_scores(columns: Floats, rng: Generator) -> Floats:
+    """(n, d) from (d, n). Ties are broken at random, so that a pile of equal values is no mode."""
+    ranks = np.lexsort((rng.random(columns.shape), columns)).argsort(axis=1)
+    return np.ascontiguousarray(ndtri((ranks.T + 0.5) / columns.shape[1]))
+
+
+def _standard(values: Floats) -> Floats:
+    return np.asarray((values - values.mean(axis=0)) / values.std(axis=0))
+
+
+def _is_mixture(scores: Floats, rng: Generator) -> bool:
+    """Whether several ellipsoids, of one shape or each of its own, beat one by Schwarz's rule."""
+    scores, (n_rows, width) = _standard(scores), scores.shape
+
+    def log_likelihood(count: int, own_share: float) -> float:
+        labels = k_means(scores, count, rng)
+        fits = (Estimator(np.full(width, RIDGE), own_share, each, EM_STEPS) for each in FREEDOMS)
+        best = max(each.fit(scores, labels).membership(scores).log_likelihood for each in fits)
+        return len(scores) * best
+
+    single = log_likelihood(1, 0)
+    for own_share, shape_parameters in ((0, 0), (1, width * (width + 1) / 2)):
+        for count in MIXTURE_COUNTS:
+            price = (count - 1) * (width + 1 + shape_parameters) * np.log(n_rows) / 2
+            if log_likelihood(count, own_share) - price > single:
+                return True
+    return False

@@ -1,0 +1,128 @@
+"""What a view of the rows is asked, what it answers, and how it settles on a count."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from itertools import combinations
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.random import Generator
+
+from core.arrays import Floats, Ints
+from core.description.metrics import agreement
+from core.model import ViewName
+from core.parallel import map_items
+from core.progress import Progress
+
+COUNT_GROWTH = 1.2
+"""From one count tried to the next: 2 to 10 one by one, and hundreds in thirty steps."""
+FINER_COUNTS = 6
+"""Tried between the best count's two neighbours."""
+
+Refit: TypeAlias = Callable[[Ints, Generator], Ints]
+"""Labels for some of a proposal's rows, from a fit that sees only them and starts afresh."""
+
+
+class Counts(NamedTuple):
+    """The numbers of clusters that the user allows, both ends included."""
+
+    least: int
+    most: int
+
+    @property
+    def is_fixed(self) -> bool:
+        return self.least == self.most
+
+    def nearest(self, count: int) -> int:
+        return min(max(count, self.least), self.most)
+
+    def ladder(self, supported: int, n_rows: int) -> list[int]:
+        """Counts to try: from two up to what the rows support, unless the user asks for more."""
+        top = min(self.nearest(max(supported, 2)), n_rows)
+        counts = [min(self.nearest(2), top)]
+        while (last := counts[-1]) < top:
+            counts.append(min(max(last + 1, int(last * COUNT_GROWTH)), top))
+        return counts
+
+
+class Scored(NamedTuple):
+    score: float
+    labels: Ints
+
+
+class Refitted(NamedTuple):
+    rows: Ints
+    """Positions in a proposal's sample."""
+    labels: Ints
+
+
+@dataclass(frozen=True)
+class Proposal:
+    view: ViewName
+    rows: Ints
+    """(n,): the sample that was searched."""
+    labels: Ints
+    """(n,): from 0 with none unused, or OUTLIER."""
+    coordinates: Floats
+    """(n, r): the sample as the view sees it."""
+    scores: Mapping[int, float]
+    """Of each count that was tried, on the view's own scale. Higher is better."""
+    refit: Refit
+    overlap: float
+    """The links between near rows that the partition cuts, over what chance would cut."""
+    refits: list[Refitted] | None = None
+    """Those that the view has made already."""
+    axis_parallel: list[bool] | None = None
+    """Of each cluster, where the view knows the clusters' shapes."""
+    assign: Callable[[Floats, Progress], Ints] | None = None
+    """Labels for any rows, where each cluster is one flat and the other rows are outliers."""
+
+    @property
+    def n_clusters(self) -> int:
+        return int(self.labels.max()) + 1
+
+    @property
+    def count(self) -> int:
+        """The one of `scores` that was chosen, of which crumbs may since have been dissolved."""
+        if self.assign and self.n_clusters in self.scores:
+            return self.n_clusters
+        return max(self.scores, key=self.scores.__getitem__)
+
+
+def best_count(
+    attempt: Callable[[int], Scored], ladder: list[int], patience: int | None = None
+) -> tuple[Ints, dict[int, float]]:
+    """The labels of the best count, and the score of each count tried.
+
+    With `patience`, the climb ends after a run of that many counts without a new best.
+    """
+    tried: dict[int, Scored] = {}
+
+    def best_after(counts: list[int]) -> int:
+        tried.update(zip(counts, map_items(attempt, counts), strict=True))
+        return max(tried, key=lambda count: tried[count].score)
+
+    step = patience or len(ladder)
+    for start in range(0, len(ladder), step):
+        best = best_after(ladder[start : start + step])
+        if best < ladder[start]:
+            break
+    place = ladder.index(best)
+    below, above = ladder[max(place - 1, 0)], ladder[min(place + 1, len(ladder) - 1)]
+    between = np.linspace(below, above, FINER_COUNTS + 2).round().astype(int)
+    best = best_after(sorted(set(between.tolist()) - set(tried)))
+    return tried[best].labels, {count: tried[count].score for count in sorted(tried)}
+
+
+def disjoint_halves(n_rows: int, n_pairs: int, limit: int, rng: Generator) -> list[Ints]:
+    """Random halves of at most `limit` rows. The two of each pair share no row."""
+    shuffles = [rng.permutation(n_rows)[: 2 * limit] for _ in range(n_pairs)]
+    return [np.sort(half) for rows in shuffles for half in np.array_split(rows, 2)]
+
+
+def mean_agreements(partitions: list[Ints]) -> Floats:
+    """Each partition's mean adjusted Rand index with the others."""
+    alike = np.zeros((len(partitions), len(partitions)))
+    for a, b in combinations(range(len(partitions)), 2):
+        alike[a, b] = alike[b, a] = agreement(partitions[a], partitions[b])
+    return np.asarray(alike.sum(axis=1) / (len(partitions) - 1))

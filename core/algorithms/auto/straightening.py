@@ -1,0 +1,39 @@
+"""Columns made comparable: wild values drawn in, skew taken out, and one unit for all."""
+
+import numpy as np
+from scipy.special import boxcox1p
+
+from core.arrays import Floats, tame
+
+POWERS = np.linspace(-1, 3, 17)
+"""1 leaves a column as it is. 0 takes the log of its upper tail, and 2 of its lower."""
+FEW_VALUES = 12
+"""A column with no more is a flag, a code or a rating, whose steps are not gaps in the data."""
+
+
+def straighten(points: Floats) -> Floats:
+    """Without the constant columns. Each has a mean of 0 and a variance of 1."""
+    tamed = tame(points)
+    columns = [_least_skewed(_standard(column)) for column in tamed.T if np.ptp(column) > 0]
+    return np.column_stack(columns or [np.zeros(len(points))])
+
+
+def steps_of(points: Floats) -> Floats:
+    """(d,): the least step between the values of a column that has few, and otherwise 0."""
+    values = map(np.unique, points.T)
+    return np.array([np.diff(each).min() if 1 < len(each) <= FEW_VALUES else 0 for each in values])
+
+
+def _least_skewed(column: Floats) -> Floats:
+    """The power transform under which the column is likeliest normal (Yeo and Johnson, 2000)."""
+    signs, sizes = np.sign(column), np.abs(column)
+    powers = np.where(column >= 0, POWERS[:, None], 2 - POWERS[:, None])
+    transformed = signs * boxcox1p(sizes, powers)
+    stretch = (POWERS - 1) * np.mean(signs * np.log1p(sizes))
+    return _standard(transformed[np.argmax(stretch - np.log(transformed.std(axis=1)))])
+
+
+def _standard(column: Floats) -> Floats:
+    centered = column - column.mean()
+    centered /= np.abs(centered).max()
+    return np.asarray(centered / centered.std())

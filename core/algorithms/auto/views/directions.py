@@ -1,0 +1,124 @@
+"""Embeddings and term counts: rows compared by direction, each smoothed by its neighbours.
+
+One text says little of its topic, and the mean of the texts around it says much more.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+from scipy.sparse import csr_array, eye_array
+from scipy.special import entr
+
+from core.algorithms.auto.graphs import cut, link
+from core.algorithms.auto.proposal import (
+    Counts,
+    Proposal,
+    Scored,
+    best_count,
+    disjoint_halves,
+    mean_agreements,
+)
+from core.arrays import (
+    Floats,
+    Ints,
+    Points,
+    is_sparse,
+    means_by_label,
+    renumbered,
+    sample_rows,
+    unit_rows,
+)
+from core.geometry import principal_axes
+from core.hierarchy import Tree, ward
+from core.neighbours import most_similar
+from core.parallel import map_seeded
+from core.progress import Progress
+from core.seeding import k_means, lloyd
+
+SEARCHED_ROWS = 6000
+ROWS_PER_CLUSTER = 12
+MOST_CLUSTERS = 400
+AXES = 100
+NEIGHBOURS = 30
+FALL_OFF = 2.5
+SMOOTHINGS = 4
+PIECES = 400
+LLOYD_STEPS = 8
+TRIAL_PAIRS = 3
+CUT_WEIGHT = 2.0
+ENTROPY_WEIGHT = 0.1
+
+
+class Smoothed(NamedTuple):
+    """Rows after smoothing, cut into many pieces, and the order in which those would merge."""
+
+    graph: csr_array
+    points: Floats
+    pieces: Ints
+    tree: Tree
+
+    def labels(self, count: int) -> Ints:
+        return lloyd(self.points, self.tree.cut(count)[self.pieces], LLOYD_STEPS)
+
+
+def propose(points: Points, counts: Counts, rng: Generator, progress: Progress) -> Proposal:
+    """Sparse `points` should be weighted already, and of unit length."""
+    rows = sample_rows(
+        points.shape[0], max(SEARCHED_ROWS, 2 * ROWS_PER_CLUSTER * counts.least), rng
+    )
+    sample = points[rows]
+    mean, _, axes, _ = principal_axes(sample, AXES)
+    view = unit_rows(sample @ axes[:AXES].T - axes[:AXES] @ mean)
+    # A rare term is lost on the leading axes, and is the best sign that two texts are neighbours.
+    compared = sample if is_sparse(sample) else view.astype(np.float32)
+    ladder = counts.ladder(min(len(rows) // ROWS_PER_CLUSTER, MOST_CLUSTERS), len(rows))
+
+    def smooth(part: Ints, own_rng: Generator) -> Smoothed:
+        progress(0, "linking neighbours")
+        return _smooth(view[part], compared[part], ladder[-1], own_rng)
+
+    halves = [] if counts.is_fixed else disjoint_halves(len(rows), TRIAL_PAIRS, len(rows), rng)
+    whole, *trials = map_seeded(smooth, [np.arange(len(rows)), *halves], rng)
+
+    def attempt(count: int) -> Scored:
+        progress(0, "comparing counts")
+        labels = whole.labels(count)
+        share, diversity = cut(whole.graph, labels)
+        found = [
+            _nearest(view, half, trial.labels(count))
+            for half, trial in zip(halves, trials, strict=True)
+        ]
+        reproduced = mean_agreements(found).mean() if found else 0
+        detail = diversity + ENTROPY_WEIGHT * entr(np.bincount(labels) / len(labels)).sum()
+        return Scored(detail - CUT_WEIGHT * share + reproduced, labels)
+
+    labels, scores = best_count(attempt, ladder)
+
+    def refit(part: Ints, own_rng: Generator) -> Ints:
+        return smooth(part, own_rng).labels(int(labels.max()) + 1)
+
+    overlap = cut(whole.graph, labels).overlap
+    return Proposal("directions", rows, labels, view, scores, refit, overlap)
+
+
+def _smooth(view: Floats, compared: Points, most_clusters: int, rng: Generator) -> Smoothed:
+    n_rows = len(view)
+    neighbours, cosines = most_similar(compared, min(NEIGHBOURS, int(np.sqrt(n_rows))))
+    behind = cosines[:, :1] - cosines
+    weights = np.exp(-FALL_OFF * behind / (behind.mean(axis=1, keepdims=True) + 1e-9))
+    graph = link(neighbours, weights * (cosines > 0))
+    averaging = graph + eye_array(n_rows)
+    for _ in range(SMOOTHINGS):
+        view = unit_rows(averaging @ view)
+    view = view.astype(np.float32)
+    n_pieces = min(max(min(PIECES, n_rows // 2), 2 * most_clusters), n_rows)
+    pieces = renumbered(k_means(view, n_pieces, rng, steps=1))
+    sizes = np.bincount(pieces)
+    return Smoothed(graph, view, pieces, ward(means_by_label(view, pieces, len(sizes)), sizes))
+
+
+def _nearest(view: Floats, labelled: Ints, labels: Ints) -> Ints:
+    """For every row, the cluster of the `labelled` rows whose direction is nearest its own."""
+    centers = unit_rows(means_by_label(view[labelled], labels, int(labels.max()) + 1))
+    return np.asarray((view @ centers.T).argmax(axis=1))

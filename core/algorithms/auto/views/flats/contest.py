@@ -1,0 +1,182 @@
+"""Refine every start, keep the best, and search again within each of its clusters."""
+
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from core.algorithms.auto.views.flats.starts import STARTS
+from core.arrays import OUTLIER, Floats, Ints, renumbered, sample_points, sample_rows
+from core.neighbours import nearest_rows
+from core.parallel import map_seeded
+from core.progress import Progress, held
+from core.refinement.moves import Search, State
+from core.refinement.shapes import Sample
+
+SAMPLE_ROWS = 4000
+SAMPLE_ROWS_PER_CLUSTER = 50
+MOST_SAMPLE_CELLS = 4_000_000
+SMALLEST_CLUSTER = 10
+NEIGHBOURS = 5
+PIECES = 20
+"""A start cuts the sample into about this many, for merging to put together."""
+ROWS_PER_PIECE = 15
+STRAY_ROWS = 500
+"""Outliers from a much larger sample that join the sample: a rare cluster hides there."""
+DIVISION_ROUNDS = 4
+DIVISION_PIECES = 4
+DIVIDED_ROWS = 800
+CROWD = 0.2
+"""Outliers that are this share of the rows, and not spread evenly, are a cluster of their own."""
+LEAST_BACKGROUND = 20
+"""Fewer rows always seem to fill the box around them."""
+UNIFORM_SHARE = 0.6
+"""Of a uniform column's variance for the same range. A normal column has 0.3 to 0.5."""
+
+
+class Contest(NamedTuple):
+    rows: Ints
+    """Those in `search.sample`."""
+    search: Search
+    state: State
+    undivided: float
+    """The score of the sample as one cluster."""
+    background_is_cluster: bool
+
+    @property
+    def gain(self) -> float:
+        """Nats a row, above describing the sample as one cluster."""
+        return (self.search.score(self.state) - self.undivided) / len(self.rows)
+
+    @property
+    def has_background(self) -> bool:
+        """Whether there are outliers to speak of, scattered evenly."""
+        outliers = self.search.sample.points[self.state.labels == OUTLIER]
+        return len(outliers) >= LEAST_BACKGROUND and _is_uniform(outliers)
+
+    @property
+    def labels(self) -> Ints:
+        return self._with_background(self.state.labels)
+
+    def assign(self, points: Floats, progress: Progress) -> Ints:
+        """Labels for any rows, numbered as `renumbered(labels)` is."""
+        numbers = np.full(self.state.n_clusters + 2, OUTLIER)  # the last is where OUTLIER looks
+        numbers[self.labels] = renumbered(self.labels)
+        return numbers[self._with_background(self.state.assign(points, progress))]
+
+    def _with_background(self, labels: Ints) -> Ints:
+        if self.background_is_cluster:
+            return np.where(labels == OUTLIER, self.state.n_clusters, labels)
+        return labels
+
+
+def hold_contest(
+    points: Floats, expected: int, rng: Generator, progress: Progress, pieces: int = PIECES
+) -> Contest:
+    """A start makes about `pieces` clusters, and at least twice as many as are `expected`."""
+    n_rows, width = points.shape
+    affordable = min(SAMPLE_ROWS, MOST_SAMPLE_CELLS // width)
+    rows = sample_rows(n_rows, max(affordable, SAMPLE_ROWS_PER_CLUSTER * max(expected, 10)), rng)
+    sample = Sample.of(points[rows])
+    smallest = int(np.clip(np.sqrt(len(sample) / 3), 2, SMALLEST_CLUSTER))
+    search = Search(sample, "any", smallest, progress=held(progress, 0, "seeking flats"))
+    search = _on(search, sample)
+
+    count = min(max(min(pieces, len(rows) // ROWS_PER_PIECE), 2 * max(expected, 2)), len(rows))
+    states = map_seeded(
+        lambda start, own_rng: _settle(search, start(search, count, own_rng)), STARTS, rng
+    )
+    search, state, strays = _with_strays(search, max(states, key=search.score), points, rows, rng)
+    state = _divide(search, state, rng)
+    undivided = search.score(search.reassign(np.zeros(len(state.labels), dtype=np.int64), 3))
+    outliers = search.sample.points[state.labels == OUTLIER]
+    is_cluster = len(outliers) - len(strays) >= CROWD * len(rows) and not _is_uniform(outliers)
+    return Contest(np.append(rows, strays), search, state, undivided, is_cluster)
+
+
+def _is_uniform(points: Floats) -> bool:
+    """Whether the rows fill the box around them, as scattered outliers do."""
+    return bool((points.var(axis=0) >= UNIFORM_SHARE * np.ptp(points, axis=0) ** 2 / 12).all())
+
+
+def _on(search: Search, sample: Sample) -> Search:
+    return replace(search, sample=sample, neighbours=nearest_rows(sample.reduced, NEIGHBOURS))
+
+
+def _settle(search: Search, labels: Ints) -> State:
+    state = search.simplify(search.reassign(labels, 4))
+    return search.reassign(state.labels, 8, state.weights)
+
+
+def _with_strays(
+    search: Search, state: State, points: Floats, sampled: Ints, rng: Generator
+) -> tuple[Search, State, Ints]:
+    """Add outliers from beyond the sample, where it holds too few to show a cluster among them."""
+    rows = np.setdiff1d(
+        sample_rows(len(points), MOST_SAMPLE_CELLS // points.shape[1], rng), sampled
+    )
+    room = STRAY_ROWS - np.count_nonzero(state.labels == OUTLIER)
+    if room <= 0 or not len(rows):
+        return search, state, rows[:0]
+    strays = rows[state.assign(points[rows]) == OUTLIER][:room]
+    if len(strays) < search.min_size:
+        return search, state, rows[:0]
+    enlarged = np.vstack([search.sample.points, points[strays]])
+    neighbours = search.neighbours
+    assert neighbours is not None
+    own = np.repeat(np.arange(len(neighbours), len(enlarged))[:, None], neighbours.shape[1], axis=1)
+    search = replace(
+        search, sample=search.sample.with_points(enlarged), neighbours=np.vstack([neighbours, own])
+    )
+    labels = np.append(state.labels, np.full(len(strays), OUTLIER))
+    return (
+        search,
+        search.reassign(labels, 2, np.append(state.weights, np.ones(len(strays)))),
+        strays,
+    )
+
+
+def _divide(search: Search, state: State, rng: Generator) -> State:
+    """Search within each cluster, and among the outliers, for as long as that gains."""
+    undivided: list[Ints] = []
+    for _ in range(DIVISION_ROUNDS):
+        parts = [np.flatnonzero(state.labels == k) for k in range(OUTLIER, state.n_clusters)]
+        parts = [rows for rows in parts if not any(_nearly_equal(rows, old) for old in undivided)]
+        divide = partial(_pieces, search, state)
+        labels = state.labels.copy()
+        for rows, pieces in zip(parts, map_seeded(divide, parts, rng), strict=True):
+            if pieces is None:
+                undivided.append(rows)
+            else:
+                labels[rows] = np.where(pieces == OUTLIER, OUTLIER, pieces + labels.max() + 1)
+        if np.array_equal(labels, state.labels):
+            break
+        divided = _settle(search, labels)
+        if search.score(divided) <= search.score(state):
+            break
+        state = divided
+    return state
+
+
+def _nearly_equal(rows: Ints, others: Ints) -> bool:
+    larger = max(len(rows), len(others))
+    return len(np.intersect1d(rows, others, assume_unique=True)) >= 0.9 * larger
+
+
+def _pieces(search: Search, state: State, rows: Ints, rng: Generator) -> Ints | None:
+    """Labels for `rows` (a cluster, or the outliers) if they are better told as more clusters."""
+    if len(rows) < 2 * search.min_size:
+        return None
+    points = search.sample.points[rows]
+    sample = search.sample.with_points(sample_points(points, DIVIDED_ROWS, rng))
+    within = _on(search, sample)
+    whole = within.reassign(np.full(len(sample), min(state.labels[rows[0]], 0)), 2)
+    states = [
+        within.simplify(within.reassign(start(within, DIVISION_PIECES, rng), 4)) for start in STARTS
+    ]
+    best = max(states, key=within.score)
+    if best.n_clusters > whole.n_clusters and within.score(best) > within.score(whole):
+        return best.assign(points)
+    return None

@@ -1,0 +1,22 @@
+"""How a model's clusters would merge, as a tree."""
+
+import numpy as np
+
+from core.arrays import Ints
+from core.hierarchy import ward
+from core.model import Merge, Selection
+from core.partition import Partition
+
+
+def with_merges(partition: Partition, order: Ints, labels: Ints) -> Selection | None:
+    """The partition's selection, for the groups in `order` and with the sizes of `labels`."""
+    if partition.selection is None or len(order) < 2:
+        return partition.selection
+    positions = np.array([partition.groups[group].position for group in order])
+    tree = ward(positions / (np.abs(positions).max() or 1), np.bincount(labels + 1)[1:])
+    shares = np.maximum(tree.costs, 0) / (tree.costs.sum() or 1)
+    merges = [
+        Merge(kept=kept, joining=joining, cost=share)
+        for (kept, joining), share in zip(tree.pairs.tolist(), shares, strict=True)
+    ]
+    return partition.selection.model_copy(update={"merges": merges})

@@ -1,0 +1,179 @@
+"""From a partition to the density that serves it, and to the labels that the model reports."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from core.arrays import (
+    OUTLIER,
+    Floats,
+    Ints,
+    Mask,
+    Points,
+    ranked_by_size,
+    rows_by_label,
+    spaced_rows,
+)
+from core.density.calibration import best_temperature, calibrate, typicality
+from core.density.held_out import held_out_likelihood, stratified_folds
+from core.density.mixture import Mixture, class_positions
+from core.density.partition import Densities, fit_densities, priors_of
+from core.density.parts import FREEDOM, Parts, fit_parts
+from core.model import Calibration, DensityParams
+from core.partition import Group, Partition, Smoothing
+from core.progress import Progress, held, portion
+
+FITTED_ROWS = 6000
+"""Parts and the calibration rest on about this many, each cluster having its share."""
+LEAST_FITTED_MEMBERS = 200
+"""However small its share, the parts of a cluster get this many of its rows."""
+FOLDS = 4
+WILD_DISTANCE = 6
+"""A row that is this many times as far from every part as is usual belongs to no cluster."""
+
+
+class Outcome(NamedTuple):
+    """A partition with its clusters numbered by falling size."""
+
+    order: Ints
+    """(k,): the group that each cluster was."""
+    labels: Ints
+    predicted: Ints
+    densities: Densities
+    parts: Parts | None
+    calibration: Calibration
+
+
+class _Served(NamedTuple):
+    mixture: Mixture
+    calibration: Calibration
+    densities: Densities | None = None
+    parts: Parts | None = None
+
+
+def settle(
+    points: Points,
+    partition: Partition,
+    params: DensityParams,
+    classes: list[str] | None,
+    rng: Generator,
+    progress: Progress,
+) -> Outcome:
+    """A cluster to which the density gives no row is dropped, and the rest are fitted again."""
+    order, labels = ranked_by_size(partition.labels, len(partition.groups))
+    while True:
+        groups = [partition.groups[position] for position in order]
+        served = _fit(points, labels, groups, partition, params, classes, rng, held(progress, 0))
+        predicted, log_density = served.mixture.assign(points, portion(progress, 0.3, 0.8))
+        if not partition.defers_to_density:
+            break
+        if partition.smoothings:
+            outside = _are_wild(log_density, predicted, points.shape[1])
+        else:
+            untypical = typicality(log_density, served.calibration) < params.outlier_rate
+            outside = untypical & (labels == OUTLIER)
+        kept, final = ranked_by_size(np.where(outside, OUTLIER, predicted), len(order))
+        renumber = np.full(len(order) + 1, OUTLIER)  # the last is where OUTLIER looks
+        renumber[kept] = np.arange(len(kept))
+        all_kept, order, labels = len(kept) == len(order), order[kept], renumber[labels]
+        if all_kept:
+            served, labels, predicted = _reordered(served, kept), final, renumber[predicted]
+            break
+    densities = served.densities
+    if densities is None:  # each cluster is still described as one manifold
+        groups = [partition.groups[position] for position in order]
+        densities = fit_densities(points, labels, groups, params, portion(progress, 0.8, 1))
+    densities = densities._replace(priors=served.mixture.priors)
+    return Outcome(order, labels, predicted, densities, served.parts, served.calibration)
+
+
+def _fit(
+    points: Points,
+    labels: Ints,
+    groups: list[Group],
+    partition: Partition,
+    params: DensityParams,
+    classes: list[str] | None,
+    rng: Generator,
+    progress: Progress,
+) -> _Served:
+    progress(0, "fitting the density")
+    priors, densities, parts = priors_of(groups, labels), None, None
+    if partition.smoothings and params.method == "calibrated":
+        rows = np.concatenate(_shares(rows_by_label(labels, len(groups)), LEAST_FITTED_MEMBERS))
+        smoothing, unseen = _likeliest(points[rows], labels[rows], partition.smoothings, rng)
+        parts = fit_parts(points[rows], labels[rows], smoothing, rng)
+        mixture, members = Mixture(parts.likelihood(), priors), labels[rows]
+    else:
+        densities = fit_densities(points, labels, groups, params, progress)
+        mixture = Mixture(densities.likelihood(), priors)
+        members, unseen = _as_if_unseen(points, densities, mixture)
+    if classes:
+        owners = class_positions([group.details["label"] for group in groups], classes)
+        mixture = replace(mixture, classes=owners)
+
+    fair = _in_proportion(members, priors)
+    members, unseen = members[fair], np.ascontiguousarray(unseen[:, fair])
+    temperature = 1.0 if params.method == "paper" else partition.temperature
+    if temperature is None:  # a clustering's own labels are sharper than the truth: never sharpen
+        temperature = max(best_temperature(mixture.log_joint(unseen), members), 1)
+    calibration = calibrate(mixture.weigh(unseen).log_density, temperature)
+    return _Served(replace(mixture, temperature=temperature), calibration, densities, parts)
+
+
+def _likeliest(
+    points: Points, labels: Ints, smoothings: tuple[Smoothing, ...], rng: Generator
+) -> tuple[Smoothing, Floats]:
+    """The one that best foresees unseen members, and its log p(x | cluster) for those, (k, n)."""
+    folds, rows = stratified_folds(labels, FOLDS, rng), np.arange(len(labels))
+    tried = [(each, held_out_likelihood(points, labels, folds, each, rng)) for each in smoothings]
+    return max(tried, key=lambda trial: trial[1][labels, rows].sum())
+
+
+def _as_if_unseen(points: Points, densities: Densities, mixture: Mixture) -> tuple[Ints, Floats]:
+    """Some rows' clusters, and their log p(x | cluster), (k, n), their own as a fresh point's."""
+    clusters = densities.clusters
+    picks = [
+        spaced_rows(len(cluster.rows), int(np.ceil(prior * FITTED_ROWS)))
+        for cluster, prior in zip(clusters, densities.priors, strict=True)
+    ]
+    pairs = list(zip(clusters, picks, strict=True))
+    members = np.repeat(np.arange(len(picks)), list(map(len, picks)))
+    unseen = mixture.log_likelihood(points[np.concatenate([c.rows[pick] for c, pick in pairs])])
+    own = np.concatenate([cluster.log_likelihood[pick] for cluster, pick in pairs])
+    unseen[members, np.arange(len(members))] = own
+    return members, unseen
+
+
+def _shares(members: list[Ints], least: int) -> list[Ints]:
+    share = FITTED_ROWS / sum(map(len, members))
+    return [rows[spaced_rows(len(rows), max(int(share * len(rows)), least))] for rows in members]
+
+
+def _in_proportion(members: Ints, priors: Floats) -> Ints:
+    """As many of these rows as leave each cluster no more than its prior's share."""
+    groups = rows_by_label(members, len(priors))
+    total = len(groups[priors.argmax()]) / priors.max()
+    wanted = np.ceil(priors * total - 1e-6).astype(int)
+    return np.concatenate([g[spaced_rows(len(g), n)] for g, n in zip(groups, wanted, strict=True)])
+
+
+def _are_wild(log_density: Floats, predicted: Ints, width: int) -> Mask:
+    """Far out, a Student t falls as the distance to the power of its freedom plus the width."""
+    usual = np.zeros(predicted.max() + 1)
+    for label in np.unique(predicted):
+        usual[label] = np.median(log_density[predicted == label])
+    return np.asarray(log_density < usual[predicted] - (FREEDOM + width) * np.log(WILD_DISTANCE))
+
+
+def _reordered(served: _Served, order: Ints) -> _Served:
+    """All but its mixture's likelihood, which is not used again."""
+    mixture, calibration, densities, parts = served
+    return _Served(
+        replace(mixture, priors=mixture.priors[order]),
+        calibration,
+        densities.take(order) if densities else None,
+        parts._replace(clusters=[parts.clusters[k] for k in order]) if parts else None,
+    )
