@@ -6,9 +6,10 @@ import numpy as np
 from numpy.random import Generator
 from pydantic import Field, model_validator
 
-from core.algorithms.auto.choice import choose
+from core.algorithms.auto.choice import ROWS_PER_FEATURE, choose
 from core.algorithms.auto.proposal import Counts, Proposal
 from core.algorithms.auto.stability import stability
+from core.algorithms.auto.views import flats
 from core.arrays import NARROW, OUTLIER, Floats, Points, is_sparse, means_by_label
 from core.model import TRUSTED_STABILITY, Candidate, Selection
 from core.partition import MOST_CLUSTERS, CountedParams, Group, Partition, Shape, Smoothing
@@ -80,6 +81,14 @@ def count_clusters(points: Points, rng: Generator, progress: Progress) -> int:
     """For an algorithm that was not told the number of clusters."""
     proposal, _ = choose(points, AutoParams().counts, rng, progress)
     return proposal.n_clusters if proposal else 1
+
+
+def holds_flats(points: Points, rng: Generator, progress: Progress) -> bool:
+    """Whether the rows lie on several flats, with even noise off each."""
+    if not isinstance(points, np.ndarray) or len(points) < ROWS_PER_FEATURE * points.shape[1]:
+        return False
+    found = flats.seek(points, 1, rng, progress)
+    return found is not None and found.n_clusters > 1 and found.are_exact
 
 
 def _one_cluster(points: Points, params: AutoParams, reasons: list[str]) -> Partition:

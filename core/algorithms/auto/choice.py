@@ -80,11 +80,12 @@ def _of_dense(
         return because("Gaps part the rows, along lines that are not straight.", proposal)
     if counts.least == 1 and not (found and found.are_distinct) and is_one_population(points, rng):
         return because("No column has two modes, and one ellipsoid fits their ranks best.", None)
+    if width <= NARROW and not (found and found.are_thin):
+        table = columns.propose(points, counts, rng, later)
+        if not found or found.are_divided_by(table):
+            return because("The columns are few, so their straightened values are compared.", table)
     if found:
         return because("Halves of the rows give the same rough flats.", found.propose(counts, rng))
-    if width <= NARROW:
-        few = f"In up to {NARROW} columns, the rows are compared by their straightened values."
-        return because(few, columns.propose(points, counts, rng, later))
     if _lie_on_a_sphere(sample) or _axes_in_use(sample) >= DIFFUSE_AXES:
         diffuse = "The rows vary along many axes, so they are compared by direction."
         return because(diffuse, directions.propose(points, counts, rng, later))

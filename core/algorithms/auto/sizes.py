@@ -7,20 +7,22 @@ import numpy as np
 from core.algorithms.auto.proposal import Counts, Proposal
 from core.arrays import OUTLIER, Floats, Ints, means_by_label, renumbered, rows_by_label, tame
 from core.geometry import principal_axes, squared_distances
+from core.neighbours import nearest_rows
 from core.seeding import lloyd
 
 CRUMB_SHARE = 1 / 50
 """Of the mean size. A smaller cluster is a few odd rows, where a group was asked for."""
 LEAST_ROWS = 3
-HALVING_STEPS = 5
+HALVING_STEPS = 10
+NEIGHBOURS = 10
 
 
 def without_crumbs(proposal: Proposal, counts: Counts) -> Proposal:
-    """Crumbs and outliers join the nearest cluster, and the widest are halved to make up for it."""
+    """Crumbs and outliers join the nearest cluster, and others are halved to make up for it."""
     labels, n_rows = renumbered(proposal.labels), len(proposal.labels)
     sizes = np.bincount(labels + 1)[1:]
     mean_size = n_rows / max(len(sizes), counts.least)
-    least = max(CRUMB_SHARE * mean_size, min(LEAST_ROWS, mean_size // 2))
+    least = max(CRUMB_SHARE * mean_size, min(LEAST_ROWS, mean_size // 4))
     kept = sizes >= min(least, sizes.max())
     if kept.all() and len(sizes) >= counts.least and labels.min() > OUTLIER:
         return proposal
@@ -29,13 +31,34 @@ def without_crumbs(proposal: Proposal, counts: Counts) -> Proposal:
     centers = means_by_label(points, labels, len(sizes))[kept]
     nearest = np.flatnonzero(kept)[squared_distances(points, centers).argmin(axis=1)]
     labels = renumbered(np.where(np.append(kept, False)[labels], labels, nearest))
-    while (count := labels.max() + 1) < counts.least:
-        members = rows_by_label(labels, count)
-        widest = max(members, key=lambda rows: len(rows) * points[rows].var(axis=0).sum())
-        if not (second := _halves(points[widest], least)).any():  # they are all the same point
-            break
-        labels[widest[second == 1]] = count
+    if labels.max() + 1 < counts.least:
+        labels = _split_up(points, labels, counts.least, least)
     return replace(proposal, labels=labels, axis_parallel=None, refits=None)
+
+
+def _split_up(points: Floats, labels: Ints, count: int, least: float) -> Ints:
+    """Halve the cluster that it costs the fewest links between neighbours to, until `count`."""
+    neighbours = nearest_rows(points, NEIGHBOURS)
+
+    def split(rows: Ints) -> tuple[float, Ints]:
+        """The links that are cut, and the rows that leave."""
+        is_second = _halves(points[rows], least) == 1
+        if not is_second.any():  # they are all the same point
+            return np.inf, rows[:0]
+        first, second = rows[~is_second], rows[is_second]
+        parted = np.isin(neighbours[first], second).sum() + np.isin(neighbours[second], first).sum()
+        is_crumb = min(len(first), len(second)) < least
+        return parted + is_crumb * neighbours.size / len(rows) * len(points), second
+
+    splits = [split(rows) for rows in rows_by_label(labels, labels.max() + 1)]
+    while len(splits) < count:
+        source = int(np.argmin([cost for cost, _ in splits]))
+        if not len(leaving := splits[source][1]):
+            break
+        labels[leaving] = len(splits)
+        splits[source] = split(np.flatnonzero(labels == source))
+        splits.append(split(leaving))
+    return labels
 
 
 def _halves(points: Floats, least: float) -> Ints:

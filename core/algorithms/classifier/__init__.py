@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 from numpy.random import Generator
 
+from core.algorithms.auto import holds_flats
 from core.algorithms.classifier.mixtures import (
     FEW_ROWS,
     LEAST_ROWS_TO_CLUSTER,
@@ -17,14 +18,12 @@ from core.algorithms.classifier.validation import Trial, best_of, cross_validate
 from core.arrays import Ints
 from core.model import Candidate
 from core.partition import Partition
-from core.progress import Progress, portion
+from core.progress import Progress, held, portion
 
 __all__ = ["ClassifierParams", "Labelled", "fit"]
 
-SPLIT_GAIN = 2
-TOLERABLE_ERROR = 0.05
-"""Classes are searched for clusters if one part each errs more than this, and several times as
-often as many parts do."""
+SPLIT_GAIN = 1.5
+"""Classes may hold several flats if one part each has this many times the log loss of several."""
 
 
 def fit(data: Labelled, params: ClassifierParams, rng: Generator, progress: Progress) -> Partition:
@@ -38,7 +37,7 @@ def fit(data: Labelled, params: ClassifierParams, rng: Generator, progress: Prog
     trials = validate(_first_to_try(params, data), rng, portion(progress, 0, 0.3))
     best = best_of(trials, len(rows))
     is_open = params.base is None and best.params.base == PLAIN and not params.parts
-    if is_open and sizes.max() >= LEAST_ROWS_TO_CLUSTER and _may_need_clusters(trials, best):
+    if is_open and _need_clusters(data, trials, best, rng, held(progress, 0.3)):
         clustered = params.model_copy(update={"base": "auto", "parts": False})
         more = validate(clustered, rng, portion(progress, 0.3, 0.6))
         trials += more
@@ -74,12 +73,17 @@ def _first_to_try(params: ClassifierParams, data: Labelled) -> ClassifierParams:
     )
 
 
-def _may_need_clusters(trials: list[Trial], best: Trial) -> bool:
-    """Clustering every class in every fold is slow, so parts must first show that it may pay."""
-    whole = [each.report.error for each in trials if each.smoothing and not each.smoothing.fineness]
-    if not whole:
-        return best.report.error > 0
-    return min(whole) > max(SPLIT_GAIN * best.report.error, TOLERABLE_ERROR)
+def _need_clusters(
+    data: Labelled, trials: list[Trial], best: Trial, rng: Generator, progress: Progress
+) -> bool:
+    """Clustering every class in every fold is slow, and gains over parts only on exact flats."""
+    largest = np.flatnonzero(data.truth == np.bincount(data.truth + 1)[1:].argmax())
+    if len(largest) < LEAST_ROWS_TO_CLUSTER or best.report.error == 0:
+        return False
+    if not best.smoothing:
+        return True
+    whole = min(each.log_loss for each in trials if each.smoothing and not each.smoothing.fineness)
+    return whole > SPLIT_GAIN * best.log_loss and holds_flats(data.points[largest], rng, progress)
 
 
 def _warnings(data: Labelled, sizes: Ints) -> list[str]:

@@ -4,7 +4,7 @@ from scipy.special import logsumexp, softmax
 from scipy.stats import multivariate_normal
 
 from core.density.histogram import fit_histograms
-from core.density.kernels import add_histograms, bayes_rule
+from core.density.kernels import add_histograms, bayes_rule, log_sums
 from core.model import KNOTS
 from core.prediction import soft_memberships
 from core.synthetic import manifolds
@@ -33,12 +33,12 @@ def test_a_histogram_is_a_density_that_is_nowhere_zero(size):
 
 
 def test_bayes_rule_holds_where_every_density_underflows():
-    log_likelihood = np.random.default_rng(0).normal(-5000, 2, (3, 40))
-    log_prior = np.log([0.5, 0.3, 0.2])
-    posteriors, log_density, outlier = bayes_rule(log_likelihood, log_prior, np.full(3, -4999.0))
-    np.testing.assert_allclose(posteriors, softmax(log_likelihood.T + log_prior, axis=1))
-    np.testing.assert_allclose(log_density, logsumexp(log_likelihood.T + log_prior, axis=1))
-    assert np.array_equal(outlier, log_likelihood.max(axis=0) < -4999)
+    log_joint = np.random.default_rng(0).normal(-5000, 2, (3, 40))
+    posteriors, log_density = bayes_rule(log_joint)
+    np.testing.assert_allclose(posteriors, softmax(log_joint.T, axis=1))
+    np.testing.assert_allclose(log_density, logsumexp(log_joint, axis=0))
+    pooled = log_sums(log_joint, np.array([1, 0, 1]), 2)
+    np.testing.assert_allclose(pooled, [log_joint[1], logsumexp(log_joint[::2], axis=0)])
 
 
 def test_the_soft_rule_keeps_every_cluster_that_reaches_the_threshold():

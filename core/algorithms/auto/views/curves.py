@@ -30,7 +30,7 @@ def propose(points: Floats, counts: Counts, rng: Generator, progress: Progress) 
     rows = sample_rows(len(points), SEARCHED_ROWS, rng)
     most = min(MOST_CLUSTERS, len(rows) // ROWS_PER_CLUSTER, counts.most)
     allowed = range(counts.nearest(2), most + 1)
-    if not allowed:
+    if not allowed or points.shape[1] < 2:
         return None
     progress(0, "seeking curves")
     sample = tame(points[rows])

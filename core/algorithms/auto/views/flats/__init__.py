@@ -4,17 +4,18 @@ A likelihood tells a bend as more flats, without end. True flats differ in that 
 give the same ones again, and in that they meet only where they cross.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.random import Generator
 
+from core.algorithms.auto.graphs import Cut
 from core.algorithms.auto.proposal import Counts, Proposal, Refitted
 from core.algorithms.auto.views.flats.contest import Contest, hold_contest
 from core.algorithms.auto.views.flats.counts import scores_around, with_count
 from core.arrays import OUTLIER, Floats, Ints, renumbered, rows_by_label
-from core.description.metrics import agreement
-from core.geometry import exact_dimension
+from core.description.metrics import agreement, contingency
+from core.geometry import exact_dimension, gap_dimension, principal_axes
 from core.parallel import map_seeded
 from core.progress import Progress
 
@@ -29,6 +30,8 @@ CLOSE_CALL = 2.0
 """Nats: a row whose runner-up is nearer than this lies where two flats meet."""
 SEAM_SHARE = 0.1
 """Of the rows, in close calls. Pieces of a curve, which meet end to end, have about 0.15."""
+NESTED = 0.97
+"""Of the rows, for one partition to count as a division of another."""
 
 
 @dataclass(frozen=True)
@@ -49,37 +52,51 @@ class Flats:
     @property
     def are_exact(self) -> bool:
         """Whether each is a flat plus even noise, as the model has it."""
-        points, state = self.contest.search.sample.points, self.contest.state
-        members = rows_by_label(state.labels, state.n_clusters)
-        return all(exact_dimension(points[rows]) for rows in members if len(rows))
+        return all(exact_dimension(members) for members in self._members())
+
+    @property
+    def are_thin(self) -> bool:
+        """Whether most have a clear gap in their spectrum. If not, they are merely well apart."""
+        thin = [gap_dimension(principal_axes(members).variances) for members in self._members()]
+        return 2 * thin.count(None) < len(thin)
+
+    def are_divided_by(self, other: Proposal) -> bool:
+        """Whether `other` has more clusters, each of which lies within one of these."""
+        _, own, theirs = np.intersect1d(self.contest.rows, other.rows, return_indices=True)
+        labels = renumbered(self.contest.labels)[own] + 1
+        table = contingency(labels, other.labels[theirs], self.n_clusters + 1, other.n_clusters)[1:]
+        within = table.max(axis=0).sum() >= NESTED * table.sum()
+        return other.n_clusters > self.n_clusters and bool(within)
 
     def propose(self, counts: Counts, rng: Generator) -> Proposal:
         count = counts.nearest(self.n_clusters)
         contest = self.contest if count == self.n_clusters else with_count(self.contest, count, rng)
-        search, state = contest.search, contest.state
-        labels, sample = renumbered(contest.labels), search.sample.points
+        search, state, labels = contest.search, contest.state, renumbered(contest.labels)
 
         def refit(part: Ints, own_rng: Generator) -> Ints:
-            return with_count(
-                hold_contest(sample[part], count, own_rng, search.progress), count, own_rng
-            ).labels
+            again = hold_contest(search.sample.points[part], count, own_rng, search.progress)
+            return with_count(again, count, own_rng).labels
 
+        in_use = np.unique(contest.labels[labels != OUTLIER])
+        along_axes = np.append(state.shapes.choice.axis_parallel, False)[in_use].tolist()
+        fits_histograms = self.are_exact or all(along_axes) or contest.has_background
         shares = np.bincount(labels + 1) / len(labels)
-        overlap = state.cuts.sum() / len(labels) / max(1 - shares @ shares, 1e-9)
-        along_axes = np.append(state.shapes.choice.axis_parallel, False)[
-            np.unique(contest.labels[labels >= 0])
-        ]
-        scores = {count: contest.gain} if counts.is_fixed else scores_around(contest, counts, rng)
-        proposal = Proposal("flats", contest.rows, labels, sample, scores, refit, float(overlap))
-        proposal = replace(
-            proposal,
-            refits=self.refits if contest is self.contest else None,
-            axis_parallel=along_axes.tolist(),
+        return Proposal(
+            "flats",
+            contest.rows,
+            labels,
+            search.sample.points,
+            {count: contest.gain} if counts.is_fixed else scores_around(contest, counts, rng),
+            refit,
+            Cut(state.cuts.sum() / len(labels), 1 - shares @ shares).overlap,
+            self.refits if contest is self.contest else None,
+            along_axes,
+            contest.assign if fits_histograms and len(in_use) == count else None,
         )
-        is_whole = proposal.n_clusters == count and (
-            self.are_exact or all(along_axes) or contest.has_background
-        )
-        return replace(proposal, assign=contest.assign) if is_whole else proposal
+
+    def _members(self) -> list[Floats]:
+        points, state = self.contest.search.sample.points, self.contest.state
+        return [points[rows] for rows in rows_by_label(state.labels, state.n_clusters) if len(rows)]
 
 
 def seek(points: Floats, expected: int, rng: Generator, progress: Progress) -> Flats | None:
