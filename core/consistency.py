@@ -90,8 +90,15 @@ def _check_parts(model: Model) -> None:
         all((cluster.parts is None) == (space is None) for cluster in model.clusters),
         "with a part_space every cluster needs parts, and without one none",
     )
+    _require(
+        set(model.categories) <= set(model.features)
+        and all(0 < len(set(values)) == len(values) for values in model.categories.values())
+        and not (model.categories and (space is None or space.terms)),
+        "categories need features of the model, distinct values, and dense parts",
+    )
     if space is None:
         return
+    levels = [len(model.categories[name]) for name in model.features if name in model.categories]
     _require(
         space.noise.shape == (width,) and _are_moderate_scales(space.noise),
         "part_space.noise needs one positive number a feature",
@@ -117,6 +124,11 @@ def _check_parts(model: Model) -> None:
                 and bool((part.variances >= 1).all()),
                 f"a part of cluster {cluster.id} needs an origin, orthonormal rows for a basis, "
                 "and a variance of at least 1 for each",
+            )
+            _require(
+                list(map(len, part.chances)) == levels
+                and all(each.min() > 0 and abs(each.sum() - 1) < 1e-6 for each in part.chances),
+                f"a part of cluster {cluster.id} needs a positive chance for each category's value",
             )
 
 

@@ -118,6 +118,8 @@ class Part(Document):
     """Orthonormal rows."""
     variances: Vector
     """The squared scale along each row of `basis`. Across them it is 1."""
+    chances: list[Vector] = []
+    """For each of the model's `categories`, in the order of the features: its values' chances."""
 
 
 class TermWeights(Document):
@@ -189,6 +191,18 @@ class Trait(Document):
     spread: float
     mean_elsewhere: float
     spread_elsewhere: float
+    median: float | None = None
+    """Of the members. Far from `mean`, it shows that a skew or a far value has moved that."""
+
+
+class CategoryTrait(Document):
+    """A value of a text or categorical column that sets a cluster apart."""
+
+    feature: str
+    value: str
+    share: Share
+    """Of the members for which the column is known."""
+    share_elsewhere: Share
 
 
 class TypicalRow(Document):
@@ -204,6 +218,7 @@ class Explanation(Document):
     relations: list[Relation] = []
     ranges: list[Range] = []
     traits: list[Trait] = []
+    categories: list[CategoryTrait] = []
     typical_rows: list[TypicalRow] = []
 
 
@@ -212,7 +227,7 @@ class Cluster(Document):
     size: Position
     prior: float = Field(gt=0, le=1)
     center: Vector
-    """In the user's units."""
+    """In the user's units. For a categorical feature, the position of its commonest value."""
     kind: Kind
     dimension: Position
     basis: Matrix
@@ -351,6 +366,8 @@ class Model(Document):
     """As used: the defaults chosen from the data are filled in."""
     seed: Position
     features: list[str] = Field(min_length=1)
+    categories: dict[str, list[str]] = {}
+    """The values of each categorical feature. In a point, a value stands as its position here."""
     n_rows: Position
     scaling: Scaling
     density: DensityParams
@@ -363,6 +380,8 @@ class Model(Document):
     metrics: Metrics
     candidates: list[Candidate] = []
     selection: Selection | None = None
+    relations: list[Relation] = []
+    """Those that hold in the whole table, and so define no cluster."""
     warnings: list[str]
     projection: Projection
     clusters: list[Cluster] = Field(min_length=1)

@@ -23,6 +23,8 @@ class Shape:
     """Stored numbers: fewer than rows × features in sparse data."""
     sparse: bool
     class_counts: dict[str, int] | None = None
+    n_categorical: int = 0
+    """Of the features."""
 
 
 class Params(Document):

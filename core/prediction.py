@@ -5,11 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from core.arrays import Floats, Ints, Mask, Points, dense, is_sparse
+from core.arrays import Floats, Ints, Mask, Points, dense
+from core.categories import Coding
 from core.density.calibration import typicality
 from core.density.histogram_likelihood import Component, HistogramLikelihood, distance_weights
 from core.density.mixture import Likelihood, Mixture, class_positions
 from core.density.part_likelihood import PartLikelihood
+from core.gaps import has_gaps, zero_filled
 from core.model import Cluster, Model
 from core.parallel import map_blocks
 from core.scaling import to_scaled
@@ -24,6 +26,17 @@ class Classification(NamedTuple):
     log_density: Floats
     """In the user's units."""
     outlier: Mask
+
+
+class Assessment(NamedTuple):
+    """A `Classification` and one field more."""
+
+    labels: Ints
+    posteriors: Floats
+    log_density: Floats
+    outlier: Mask
+    typicality: Floats | None
+    """The share of the model's own points that are less typical. None in a model of format 1."""
 
 
 @dataclass(frozen=True)
@@ -48,8 +61,9 @@ class Predictor:
     def __init__(self, model: Model) -> None:
         self.model = model
         self.classes: list[int] | list[str] = model.classes or list(range(len(model.clusters)))
+        self._coding = Coding.of(model.features, model.categories)
         labels = [cluster.label for cluster in model.clusters]
-        self._likelihood = _likelihood_of(model)
+        self._likelihood = _likelihood_of(model, self._coding)
         self._mixture = Mixture(
             self._likelihood,
             np.array([cluster.prior for cluster in model.clusters]),
@@ -57,7 +71,7 @@ class Predictor:
             model.calibration.temperature if model.calibration else 1,
         )
         self._cutoffs = np.array([[cluster.density.outlier_cutoff] for cluster in model.clusters])
-        self._log_unit_volume = np.log(model.scaling.divisor).sum()
+        self._log_units = np.log(model.scaling.divisor)
         self._centered = bool(model.scaling.offset.any())
 
     @property
@@ -65,31 +79,38 @@ class Predictor:
         """Roughly what it holds in memory: the model's lists outweigh the stacked arrays."""
         return 8 * self._likelihood.nbytes + 100_000
 
+    @property
+    def takes_gaps(self) -> bool:
+        """Whether a point may have NaN for a missing value. A model of format 1 had them filled."""
+        return self.model.calibration is not None
+
     def classify(self, points: Points, odds_threshold: float | None = None) -> Classification:
         """With `odds_threshold` θ, a point is of the positive class when its odds reach θ."""
-        n_rows = points.shape[0]
-        posteriors = np.empty((n_rows, len(self.classes)))
-        labels, log_density = np.empty(n_rows, np.int64), np.empty(n_rows)
-        outlier = np.empty(n_rows, np.bool_)
+        return Classification(*self.assess(points, odds_threshold)[:4])
 
-        def classify_block(rows: slice) -> None:
-            log_likelihood = self._likelihood(self._scale(points[rows]))
-            posteriors[rows], scaled_density = self._mixture.weigh(log_likelihood)
-            log_density[rows] = scaled_density - self._log_unit_volume
-            if (shares := self.typicality(log_density[rows])) is not None:
-                outlier[rows] = shares < self.model.density.outlier_rate
+    def assess(self, points: Points, odds_threshold: float | None = None) -> Assessment:
+        """`classify`, with each point's typicality."""
+        n_rows, calibration = points.shape[0], self.model.calibration
+        posteriors = np.empty((n_rows, len(self.classes)))
+        labels, outlier = np.empty(n_rows, np.int64), np.empty(n_rows, np.bool_)
+        log_density, shares = np.empty(n_rows), np.empty(n_rows)
+
+        def assess_block(rows: slice) -> None:
+            block = self._scale(points[rows])
+            if calibration:
+                scores = self._mixture.score(block)
+                shares[rows] = typicality(scores.whole_log_density, calibration)
+                outlier[rows] = shares[rows] < self.model.density.outlier_rate
             else:
+                log_likelihood = self._likelihood(block)
+                scores = self._mixture.weigh(log_likelihood)
                 outlier[rows] = (log_likelihood < self._cutoffs).all(axis=0)
+            posteriors[rows] = scores.posteriors
+            log_density[rows] = scores.log_density - self._log_unit_volume(block)
             labels[rows] = self._decide(posteriors[rows], odds_threshold)
 
-        map_blocks(classify_block, n_rows, self._likelihood.width)
-        return Classification(labels, posteriors, log_density, outlier)
-
-    def typicality(self, log_density: Floats) -> Floats | None:
-        """The share of the model's own points below each density. None in a model of format 1."""
-        if self.model.calibration is None:
-            return None
-        return typicality(log_density + self._log_unit_volume, self.model.calibration)
+        map_blocks(assess_block, n_rows, self._likelihood.width)
+        return Assessment(labels, posteriors, log_density, outlier, shares if calibration else None)
 
     def explain(self, points: Points, labels: Ints) -> list[PointExplanation]:
         """Where each point stands on the likeliest cluster of its label."""
@@ -97,7 +118,7 @@ class Predictor:
         def explain_block(rows: slice) -> list[PointExplanation]:
             block, clusters = self._scale(points[rows]), labels[rows]
             if (classes := self._mixture.classes) is not None:
-                joint = self._likelihood(block) + np.log(self._mixture.priors)[:, None]
+                joint = self._likelihood(zero_filled(block)) + np.log(self._mixture.priors)[:, None]
                 clusters = np.where(classes[:, None] == clusters, joint, -np.inf).argmax(axis=0)
             return [
                 self._explain_point(dense(block[row : row + 1])[0], self.model.clusters[cluster])
@@ -108,8 +129,15 @@ class Predictor:
         return [explanation for block in blocks for explanation in block]
 
     def _scale(self, block: Points) -> Points:
-        filled = self._centered and is_sparse(block)  # sparse rows for a model of dense data
-        return to_scaled(dense(block) if filled else block, self.model.scaling)
+        filled = self._centered or self.model.categories  # sparse rows for a model of dense data
+        scaled = to_scaled(dense(block) if filled else block, self.model.scaling)
+        return self._coding.without_unseen(dense(scaled)) if self.model.categories else scaled
+
+    def _log_unit_volume(self, block: Points) -> Floats | float:
+        """By how much the known cells' log density in scaled space exceeds that in their units."""
+        if has_gaps(block):
+            return np.asarray(~np.isnan(dense(block)) @ self._log_units)
+        return float(self._log_units.sum())
 
     def _decide(self, posteriors: Floats, odds_threshold: float | None) -> Ints:
         """Eq. 13, or with a threshold eq. 17."""
@@ -124,19 +152,25 @@ class Predictor:
         return np.where(above, positive, 1 - positive)
 
     def _explain_point(self, point: Floats, cluster: Cluster) -> PointExplanation:
-        offset = point - cluster.density.origin
+        offset = self._coding.numbers(point[None])[0] - cluster.density.origin
+        if (gaps := np.isnan(offset)).any():  # a gap is given the manifold's nearest value
+            nearest = np.linalg.lstsq(cluster.basis.T[~gaps], offset[~gaps], rcond=None)[0]
+            offset[gaps] = nearest @ cluster.basis[:, gaps]
         coordinates = cluster.basis @ offset
         if cluster.density.residual_scale is None:
             parts = (offset - coordinates @ cluster.basis) ** 2 * (cluster.dimension < len(point))
         else:
             parts = offset**2 * distance_weights(cluster.density.residual_scale)
+        parts[gaps] = 0
         total, largest = parts.sum(), np.argsort(-parts)[:EXPLAINED_FEATURES]
         shares = {self.model.features[j]: float(parts[j] / total) for j in largest if parts[j] > 0}
         return PointExplanation(cluster.id, coordinates.tolist(), float(np.sqrt(total)), shares)
 
 
-def _likelihood_of(model: Model) -> Likelihood:
+def _likelihood_of(model: Model, coding: Coding) -> Likelihood:
     if model.part_space:
-        return PartLikelihood(model.part_space, [each.parts or [] for each in model.clusters])
+        return PartLikelihood(
+            model.part_space, [each.parts or [] for each in model.clusters], coding
+        )
     components = [Component(each.basis, each.density) for each in model.clusters]
     return HistogramLikelihood(components, model.density.method == "calibrated")

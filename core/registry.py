@@ -9,6 +9,7 @@ ALGORITHMS = CLUSTERERS | {
         classifier.fit,
         "A mixture of manifolds for each class of a labelled dataset, and Bayes' rule over them.",
         takes_sparse=True,
+        takes_categories=True,
     )
 }
 DEFAULT_ALGORITHM = "auto"

@@ -16,6 +16,7 @@ from core.arrays import (
     rows_by_label,
     spaced_rows,
 )
+from core.categories import Coding
 from core.density.calibration import best_temperature, calibrate, typicality
 from core.density.held_out import held_out_likelihood, stratified_folds
 from core.density.mixture import Mixture, class_positions
@@ -24,6 +25,7 @@ from core.density.parts import FREEDOM, Parts, fit_parts
 from core.model import Calibration, DensityParams
 from core.partition import Group, Partition, Smoothing
 from core.progress import Progress, held, portion
+from core.table import Table
 
 FITTED_ROWS = 6000
 """Parts and the calibration rest on about this many, each cluster having its share."""
@@ -54,7 +56,7 @@ class _Served(NamedTuple):
 
 
 def settle(
-    points: Points,
+    table: Table,
     partition: Partition,
     params: DensityParams,
     classes: list[str] | None,
@@ -65,16 +67,19 @@ def settle(
     order, labels = ranked_by_size(partition.labels, len(partition.groups))
     while True:
         groups = [partition.groups[position] for position in order]
-        served = _fit(points, labels, groups, partition, params, classes, rng, held(progress, 0))
-        predicted, log_density = served.mixture.assign(points, portion(progress, 0.3, 0.8))
-        if not partition.defers_to_density:
+        served = _fit(table, labels, groups, partition, params, classes, rng, held(progress, 0))
+        predicted, log_density = served.mixture.assign(table.observed, portion(progress, 0.3, 0.8))
+        if classes or not (partition.defers_to_density or table.has_gaps):
             break
-        if partition.smoothings:
-            outside = _are_wild(log_density, predicted, points.shape[1])
+        if served.parts:
+            outside = _are_wild(log_density, predicted, table.complete.shape[1])
         else:
             untypical = typicality(log_density, served.calibration) < params.outlier_rate
-            outside = untypical & (labels == OUTLIER)
-        kept, final = ranked_by_size(np.where(outside, OUTLIER, predicted), len(order))
+            outside = untypical & (labels == OUTLIER) & (not partition.smoothings)
+        final = np.where(outside | table.blank_rows(), OUTLIER, predicted)
+        if not partition.defers_to_density:  # the algorithm saw stand-ins for these rows' gaps
+            final = np.where(table.rows_with_gaps(), final, labels)
+        kept, final = ranked_by_size(final if final.max() > OUTLIER else predicted, len(order))
         renumber = np.full(len(order) + 1, OUTLIER)  # the last is where OUTLIER looks
         renumber[kept] = np.arange(len(kept))
         all_kept, order, labels = len(kept) == len(order), order[kept], renumber[labels]
@@ -84,13 +89,13 @@ def settle(
     densities = served.densities
     if densities is None:  # each cluster is still described as one manifold
         groups = [partition.groups[position] for position in order]
-        densities = fit_densities(points, labels, groups, params, portion(progress, 0.8, 1))
+        densities = fit_densities(table.numbers, labels, groups, params, portion(progress, 0.8, 1))
     densities = densities._replace(priors=served.mixture.priors)
     return Outcome(order, labels, predicted, densities, served.parts, served.calibration)
 
 
 def _fit(
-    points: Points,
+    table: Table,
     labels: Ints,
     groups: list[Group],
     partition: Partition,
@@ -103,13 +108,14 @@ def _fit(
     priors, densities, parts = priors_of(groups, labels), None, None
     if partition.smoothings and params.method == "calibrated":
         rows = np.concatenate(_shares(rows_by_label(labels, len(groups)), LEAST_FITTED_MEMBERS))
-        smoothing, unseen = _likeliest(points[rows], labels[rows], partition.smoothings, rng)
-        parts = fit_parts(points[rows], labels[rows], smoothing, rng)
-        mixture, members = Mixture(parts.likelihood(), priors), labels[rows]
+        sample, members, coding = table.complete[rows], labels[rows], table.coding
+        smoothing, unseen = _likeliest(sample, members, partition.smoothings, coding, rng)
+        parts = fit_parts(sample, members, smoothing, rng, coding)
+        mixture = Mixture(parts.likelihood(), priors)
     else:
-        densities = fit_densities(points, labels, groups, params, progress)
+        densities = fit_densities(table.numbers, labels, groups, params, progress)
         mixture = Mixture(densities.likelihood(), priors)
-        members, unseen = _as_if_unseen(points, densities, mixture)
+        members, unseen = _as_if_unseen(table.numbers, densities, mixture)
     if classes:
         owners = class_positions([group.details["label"] for group in groups], classes)
         mixture = replace(mixture, classes=owners)
@@ -124,11 +130,13 @@ def _fit(
 
 
 def _likeliest(
-    points: Points, labels: Ints, smoothings: tuple[Smoothing, ...], rng: Generator
+    points: Points, labels: Ints, smoothings: tuple[Smoothing, ...], coding: Coding, rng: Generator
 ) -> tuple[Smoothing, Floats]:
     """The one that best foresees unseen members, and its log p(x | cluster) for those, (k, n)."""
     folds, rows = stratified_folds(labels, FOLDS, rng), np.arange(len(labels))
-    tried = [(each, held_out_likelihood(points, labels, folds, each, rng)) for each in smoothings]
+    tried = [
+        (each, held_out_likelihood(points, labels, folds, each, coding, rng)) for each in smoothings
+    ]
     return max(tried, key=lambda trial: trial[1][labels, rows].sum())
 
 

@@ -1,18 +1,20 @@
 """One whole fit: scale, partition, fit the density, and describe what was found."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from core.algorithms.auto import AutoParams
 from core.algorithms.classifier import ClassifierParams, Labelled
-from core.arrays import OUTLIER, Ints, Mask, Points, is_sparse, means_by_label
-from core.description.clusters import Setting, describe_cluster
+from core.arrays import OUTLIER, Ints, Mask, Points, dense, is_sparse
+from core.categories import Annotation, Coding, Mixed, Rows
+from core.description.clusters import describe_cluster
 from core.description.merges import with_merges
 from core.description.metrics import measure
 from core.description.projection import project
+from core.description.setting import Setting
 from core.errors import UnsuitableError
 from core.model import Cluster, Model
 from core.parallel import map_items
@@ -20,9 +22,9 @@ from core.partition import Partition, Shape
 from core.progress import Progress, portion, unobserved
 from core.recipe import Recipe
 from core.registry import ALGORITHMS
-from core.scaling import choose_scaling, to_scaled, within_classes
 from core.settling import Outcome, settle
 from core.synthetic import manifolds
+from core.table import prepare
 
 LOW_AGREEMENT = 0.95
 WORKING_BYTES = 300 << 20
@@ -34,11 +36,16 @@ BYTES_PER_ROW = 48
 @dataclass(frozen=True)
 class Data:
     points: Points
+    """NaN marks a missing value."""
     features: Sequence[str]
     labels: Sequence[str] | None = None
     """Each row's class, or "" where it is not known. Only a classifier learns from them."""
     expendable: bool = False
     """Whether `points` may be overwritten to save a copy. A read-only array never is."""
+    categories: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    """The values of each categorical feature. In `points`, a value is its position here."""
+    annotations: Sequence[Annotation] = ()
+    """Columns that stay out of the fit, but describe the clusters."""
 
 
 class Fit(NamedTuple):
@@ -58,8 +65,12 @@ def check(recipe: Recipe, shape: Shape) -> None:
         raise UnsuitableError("The dataset has only one row. Clustering needs at least two.")
     if not algorithm.takes(shape):
         kind = "sparse data" if shape.sparse else f"more than {algorithm.most_features} features"
+        if shape.n_categorical:
+            kind = "categorical features"
         others = " or ".join(name for name, other in ALGORITHMS.items() if other.takes(shape))
         raise UnsuitableError(f"{recipe.algorithm} cannot take {kind}. Use {others}.")
+    if shape.n_categorical and recipe.density.method == "paper":
+        raise UnsuitableError("The paper's density has no categorical features. Omit its method.")
     recipe.params.check(shape)
 
 
@@ -73,28 +84,30 @@ def memory_needed(recipe: Recipe, shape: Shape) -> int:
 
 def train(data: Data, recipe: Recipe, progress: Progress = unobserved) -> Fit:
     classes, truth = _encode(data.labels)
-    shape = _shape(data.points, classes, truth)
+    shape = _shape(data, classes, truth)
     check(recipe, shape)
     rng = np.random.default_rng(recipe.seed)
 
     progress(0, "scaling")
     supervised = isinstance(recipe.params, ClassifierParams)
     scale = recipe.params.preferred_scale(shape) if recipe.scale == "auto" else recipe.scale
-    scaling = choose_scaling(data.points, scale)
-    if supervised and scale == "auto" and scaling.method == "standard":
-        scaling = within_classes(scaling, data.points, truth)
-    points = to_scaled(data.points, scaling, overwrite=data.expendable)
+    coding = Coding.of(data.features, data.categories)
+    table = prepare(data.points, coding, scale, truth if supervised else None, data.expendable)
+    points, scaling = table.numbers, table.scaling
     unit = float(scaling.divisor[0]) if scaling.method == "none" else 1.0
 
     params, searching = recipe.params.in_units_of(unit), portion(progress, 0.02, 0.8)
-    rows = Labelled(points, truth, classes, recipe.density) if supervised else points
+    rows: Labelled | Rows = table.complete
+    if supervised:
+        rows = Labelled(table.complete, truth, classes, recipe.density, coding)
+    elif coding.levels:
+        rows = Mixed(dense(table.complete), coding)
     partition = ALGORITHMS[recipe.algorithm].fit(rows, params, rng, searching)
-    settling = portion(progress, 0.8, 0.95)
     known = classes if supervised else None
-    outcome = settle(points, partition, recipe.density, known, rng, settling)
+    outcome = settle(table, partition, recipe.density, known, rng, portion(progress, 0.8, 0.95))
 
     progress(0.95, "describing the clusters")
-    setting = Setting(points, outcome.labels, scaling, list(data.features))
+    setting = Setting.of(table, outcome.labels, data.features, data.categories, data.annotations)
     clusters = _describe(setting, partition, outcome)
     metrics = measure(points, clusters, outcome.labels, outcome.predicted, classes, truth)
     metrics.cross_validation = partition.cross_validation
@@ -112,6 +125,7 @@ def train(data: Data, recipe: Recipe, progress: Progress = unobserved) -> Fit:
         params=partition.params.in_units_of(1 / unit).model_dump(mode="json"),
         seed=recipe.seed,
         features=setting.features,
+        categories={name: list(values) for name, values in data.categories.items()},
         n_rows=shape.n_rows,
         scaling=scaling,
         density=recipe.density,
@@ -122,8 +136,9 @@ def train(data: Data, recipe: Recipe, progress: Progress = unobserved) -> Fit:
         metrics=metrics,
         candidates=partition.candidates,
         selection=with_merges(partition, outcome.order, outcome.labels),
+        relations=setting.relations,
         warnings=warnings,
-        projection=project(points, outcome.labels, len(clusters), rng),
+        projection=project(table.comparable(), outcome.labels, len(clusters), rng),
         clusters=clusters,
     )
     memberships = None if partition.memberships is None else partition.memberships[:, outcome.order]
@@ -137,16 +152,16 @@ def warm_up() -> None:
     for name, algorithm in ALGORITHMS.items():
         train(data, Recipe(name, algorithm.params()))
     blob = np.random.default_rng(0).normal(size=(120, 2))  # no flats, so the other views run
+    blob[0, 0] = np.nan
     train(Data(blob, list("ab")), Recipe("auto", AutoParams(n_clusters=2)))
 
 
 def _describe(setting: Setting, partition: Partition, outcome: Outcome) -> list[Cluster]:
-    centers = means_by_label(setting.points, outcome.labels, len(outcome.order))
     fitted, priors, _ = outcome.densities
 
     def describe(k: int) -> Cluster:
         group = partition.groups[outcome.order[k]]
-        cluster = describe_cluster(setting, k, group, fitted[k], priors[k], centers[k])
+        cluster = describe_cluster(setting, k, group, fitted[k], priors[k])
         cluster.parts = outcome.parts.clusters[k] if outcome.parts else None
         return cluster
 
@@ -162,7 +177,9 @@ def _encode(labels: Sequence[str] | None) -> tuple[list[str], Ints]:
     return classes, np.fromiter(map(position.__getitem__, labels), np.int64, len(labels))
 
 
-def _shape(points: Points, classes: list[str], truth: Ints) -> Shape:
+def _shape(data: Data, classes: list[str], truth: Ints) -> Shape:
     counts = dict(zip(classes, np.bincount(truth + 1)[1:].tolist(), strict=True))
-    n_rows, n_features = points.shape
-    return Shape(n_rows, n_features, points.size, is_sparse(points), counts or None)
+    points, (n_rows, n_features) = data.points, data.points.shape
+    return Shape(
+        n_rows, n_features, points.size, is_sparse(points), counts or None, len(data.categories)
+    )

@@ -7,10 +7,10 @@ import numpy as np
 
 from app.report.canvas import Scale, Tick, dots_path, line_path
 from core.arrays import OUTLIER, Floats, Ints
-from core.model import Confusion, Model, Roc
+from core.model import Confusion, Model, Reliability, Roc
 
 PLOT_WIDTH, PLOT_HEIGHT = 560, 370
-ROC_SIDE = 240
+SQUARE_SIDE = 240
 
 MOST_DOTS = 4000
 MOST_MARKERS = 60
@@ -50,9 +50,14 @@ class Grid(NamedTuple):
 
 class RocChart(NamedTuple):
     curve: str
-    x_ticks: list[Tick]
-    y_ticks: list[Tick]
+    ticks: list[Tick]
     chosen: tuple[float, float]
+
+
+class ReliabilityChart(NamedTuple):
+    ticks: list[Tick]
+    dots: list[tuple[float, float, float]]
+    """x, y and radius."""
 
 
 def scatter(model: Model) -> Scatter | None:
@@ -121,13 +126,20 @@ def confusion(matrix: Confusion) -> Grid:
 
 def roc(curve: Roc) -> RocChart:
     kept = _spaced(min(len(curve.false_alarm), len(curve.misdetection)), MOST_ROC_POINTS)
-    x, y = Scale(0, 1, 0, ROC_SIDE), Scale(0, 1, ROC_SIDE, 0)
+    x, y = Scale(0, 1, 0, SQUARE_SIDE), Scale(0, 1, SQUARE_SIDE, 0)
     return RocChart(
         line_path(x(curve.false_alarm)[kept], y(curve.misdetection)[kept]),
         x.ticks(),
-        y.ticks(),
         (x.at(curve.threshold_false_alarm), y.at(curve.threshold_misdetection)),
     )
+
+
+def reliability(ranges: list[Reliability]) -> ReliabilityChart:
+    x, y = Scale(0, 1, 0, SQUARE_SIDE), Scale(0, 1, SQUARE_SIDE, 0)
+    shown = ranges[:MOST_MARKERS]
+    radius = Scale(0, max(each.n_rows for each in shown) ** 0.5, 2, 10)
+    dots = [(x.at(r.confidence), y.at(r.accuracy), radius.at(r.n_rows**0.5)) for r in shown]
+    return ReliabilityChart(x.ticks(), dots)
 
 
 def _spaced(count: int, most: int) -> Ints:

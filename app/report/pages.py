@@ -8,8 +8,8 @@ from functools import cache
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from app.report import charts, comparisons, wording
-from core.model import Model
+from app.report import charts, choices, comparisons, wording
+from core.model import TRUSTED_STABILITY, Model
 
 CONTENT_POLICY = (
     "default-src 'none'; style-src 'unsafe-inline'; img-src data:; "
@@ -47,7 +47,7 @@ def render_report(model: Model, title: str) -> str:
     template = _environment().get_template("report.html")
     # An imported model may hold numbers that overflow when drawn; `Scale` keeps them on the page.
     with np.errstate(all="ignore"):
-        return template.render(model=model, title=title, charts=charts, comparisons=comparisons)
+        return template.render(model=model, title=title)
 
 
 def render_index(jobs: Sequence[JobEntry], models: Sequence[ModelEntry]) -> str:
@@ -65,5 +65,11 @@ def _environment() -> Environment:
         lstrip_blocks=True,
     )
     environment.filters.update(wording.FILTERS)
-    environment.globals["content_policy"] = CONTENT_POLICY
+    environment.globals.update(
+        charts=charts,
+        choices=choices,
+        comparisons=comparisons,
+        content_policy=CONTENT_POLICY,
+        trusted_stability=TRUSTED_STABILITY,
+    )
     return environment

@@ -1,11 +1,15 @@
 """Numbers, names and colours as the pages show them."""
 
 import math
+import re
 from collections.abc import Callable
 from datetime import UTC, datetime
 from typing import Any
 
+from markupsafe import Markup
+
 from core.arrays import OUTLIER
+from core.description.figures import plain
 from core.model import Cluster
 
 _PALETTE = (
@@ -14,6 +18,7 @@ _PALETTE = (
 )
 _GOLDEN_ANGLE = 137.508
 """Hues this far apart never repeat, and neighbours always differ."""
+_WORD_BREAK = re.compile(r"(?<=[_./:])|(?<=[a-z])(?=[A-Z])")
 
 
 def colour(cluster_id: int) -> str:
@@ -29,9 +34,7 @@ def number(value: float, spread: float | None = None) -> str:
     digits = 3
     if spread and value and math.isfinite(ratio := abs(value / spread)) and ratio > 0:
         digits = min(max(digits, math.floor(math.log10(ratio)) + 2), 15)
-    if 999.5 <= abs(value) < 1e6:
-        digits = max(digits, len(f"{abs(value):.0f}"))
-    return f"{value + 0.0:,.{digits}g}".replace("-", "−")
+    return plain(value, digits)
 
 
 def percent(share: float) -> str:
@@ -47,6 +50,11 @@ def counted(count: int, noun: str) -> str:
 
 def shorten(text: str, length: int = 60) -> str:
     return text if len(text) <= length else text[: length - 1] + "…"
+
+
+def column(name: str) -> Markup:
+    """A name that may wrap between its words, be they parted by signs or by capitals."""
+    return Markup("<wbr>").join(_WORD_BREAK.split(shorten(name)))
 
 
 def shape(cluster: Cluster) -> str:
@@ -70,5 +78,5 @@ def moment(time: datetime) -> str:
 
 FILTERS: dict[str, Callable[..., Any]] = {
     function.__name__: function
-    for function in (colour, number, percent, counted, shorten, shape, setting, moment)
+    for function in (colour, number, percent, counted, shorten, column, shape, setting, moment)
 } | {"thousands": "{:,}".format}

@@ -16,10 +16,13 @@ class Algorithm(NamedTuple):
     summary: str
     takes_sparse: bool = False
     most_features: int | None = None
+    takes_categories: bool = False
+    """If so, `fit` gets a `core.categories.Mixed` in place of points that have some."""
 
     def takes(self, shape: Shape) -> bool:
         narrow_enough = self.most_features is None or shape.n_features <= self.most_features
-        return narrow_enough and (self.takes_sparse or not shape.sparse)
+        kinds_suit = self.takes_categories or not shape.n_categorical
+        return narrow_enough and kinds_suit and (self.takes_sparse or not shape.sparse)
 
 
 CLUSTERERS = {
@@ -28,6 +31,7 @@ CLUSTERERS = {
         auto.fit,
         "Chooses the number, kind and dimension of the clusters, and the outliers.",
         takes_sparse=True,
+        takes_categories=True,
     ),
     "lmclus": Algorithm(
         lmclus.LmclusParams, lmclus.fit, "Clusters on linear manifolds of any orientation."

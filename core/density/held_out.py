@@ -4,6 +4,7 @@ import numpy as np
 from numpy.random import Generator
 
 from core.arrays import Floats, Ints, Points
+from core.categories import Coding
 from core.density.mixture import Mixture
 from core.density.parts import fit_parts
 from core.parallel import map_seeded
@@ -18,7 +19,7 @@ def stratified_folds(labels: Ints, n_folds: int, rng: Generator) -> Ints:
 
 
 def held_out_likelihood(
-    points: Points, labels: Ints, folds: Ints, smoothing: Smoothing, rng: Generator
+    points: Points, labels: Ints, folds: Ints, smoothing: Smoothing, coding: Coding, rng: Generator
 ) -> Floats:
     """log p(x | cluster), (k, n), each row's from the parts of the other folds.
 
@@ -31,7 +32,7 @@ def held_out_likelihood(
         unseen = np.flatnonzero(folds == fold)
         elsewhere = np.bincount(labels[folds != fold], minlength=n_clusters) > 0
         seen = np.flatnonzero((folds != fold) | ~elsewhere[labels])
-        parts = fit_parts(points[seen], labels[seen], smoothing, own_rng)
+        parts = fit_parts(points[seen], labels[seen], smoothing, own_rng, coding)
         mixture = Mixture(parts.likelihood(), np.ones(n_clusters))
         log_likelihood[:, unseen] = mixture.log_likelihood(points[unseen])
 

@@ -1,15 +1,20 @@
 """p(x | cluster) of all clusters at once, where each is one manifold with histograms (eq. 10)."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import gammaln
+from scipy.special import gammaln, softmax
 
 from core.arrays import Floats, Points, dense
+from core.categories import NUMERIC, Chances
 from core.density.kernels import add_histograms, subtract_squares
+from core.density.marginals import Ellipsoid, Marginals
 from core.geometry import squared_distances
 from core.model import KNOTS, ClusterDensity, Histogram
+
+STAND_IN_FREEDOM = 20
+"""Of the Student t that scores rows with gaps: nearly normal, but with tails as histograms have."""
 
 
 class Component(NamedTuple):
@@ -41,6 +46,7 @@ class HistogramLikelihood:
 
     def __init__(self, components: Sequence[Component], calibrated: bool) -> None:
         densities = [component.density for component in components]
+        self._components = components
         self._origins = np.array([density.origin for density in densities])
         self._stack_manifolds(components)
         self._stack_distances(components, calibrated)
@@ -64,6 +70,11 @@ class HistogramLikelihood:
         add_histograms(np.ascontiguousarray(coordinates), *self._marginals, total)
         add_histograms(log_squares, *self._distances, total)
         return total
+
+    def marginals(self) -> Marginals:
+        """Histograms along turned axes cannot be summed over a feature: their spreads stand in."""
+        ellipsoids = [_ellipsoid(k, *component) for k, component in enumerate(self._components)]
+        return Marginals(ellipsoids, STAND_IN_FREEDOM, Chances(NUMERIC, []))
 
     def _stack_manifolds(self, components: Sequence[Component]) -> None:
         """Oriented coordinates come from one product; axis-parallel ones are just features."""
@@ -100,6 +111,25 @@ class HistogramLikelihood:
                     self._weights = np.ones((count, width))
                 self._weights[k] = distance_weights(scale)
                 self._constant[k] -= np.log(scale[scale > 0]).sum()
+
+
+def _ellipsoid(cluster: int, basis: Floats, density: ClusterDensity) -> Ellipsoid:
+    along = np.array([_mean_of(np.square, histogram) for histogram in density.marginals])
+    if density.distance:
+        across = np.exp(_mean_of(np.positive, density.distance)) / density.codimension
+    else:
+        across = along.min()
+    noise = np.full(len(density.origin), np.sqrt(across))
+    if density.residual_scale is None:
+        axes = basis * np.sqrt(np.maximum(along / across - 1, 0))[:, None]
+        return Ellipsoid(cluster, 1, density.origin, noise, axes)
+    noise = noise * density.residual_scale + np.sqrt(along) @ basis
+    return Ellipsoid(cluster, 1, density.origin, noise, basis[:0])
+
+
+def _mean_of(function: Callable[[Floats], Floats], histogram: Histogram) -> float:
+    knots = histogram.start + histogram.step * np.arange(KNOTS)
+    return float(softmax(histogram.log_density) @ function(knots))
 
 
 def _stack(histograms: list[Histogram]) -> tuple[Floats, Floats, Floats]:

@@ -72,3 +72,40 @@ def log_sums(logs: Floats, owners: Ints, n_owners: int) -> Floats:
         for i in range(n_points):
             best[owner, i] += np.log(total[owner, i])
     return best
+
+
+@kernel
+def known_distances(offsets: Floats, axes: Floats) -> tuple[Floats, Floats]:
+    """Under the covariance I + axesᵀ·axes, cut down to the cells of each row that are not NaN.
+
+    `offsets` is (n, d) and `axes` is (d, r). Gives each row's squared Mahalanobis distance and the
+    log determinant, by Woodbury's identity and a Cholesky factor of the r × r matrix in it.
+    """
+    (n_rows, width), rank = offsets.shape, axes.shape[1]
+    squares, log_determinants = np.zeros(n_rows), np.zeros(n_rows)
+    factor, along = np.empty((rank, rank)), np.empty(rank)
+    for i in range(n_rows):
+        factor.fill(0)
+        along.fill(0)
+        for j in range(width):
+            offset = offsets[i, j]
+            if not np.isnan(offset):
+                squares[i] += offset * offset
+                for a in range(rank):
+                    along[a] += axes[j, a] * offset
+                    for b in range(a + 1):
+                        factor[a, b] += axes[j, a] * axes[j, b]
+        for a in range(rank):
+            for b in range(a + 1):
+                rest = factor[a, b]
+                for c in range(b):
+                    rest -= factor[a, c] * factor[b, c]
+                if b < a:
+                    factor[a, b] = rest / factor[b, b]
+                    along[a] -= factor[a, b] * along[b]
+                else:
+                    factor[a, a] = np.sqrt(1 + max(rest, 0.0))
+            along[a] /= factor[a, a]
+            squares[i] -= along[a] * along[a]
+            log_determinants[i] += 2 * np.log(factor[a, a])
+    return squares, log_determinants

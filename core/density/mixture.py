@@ -2,12 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from core.arrays import Floats, Ints, Points
+from core.arrays import Floats, Ints, Points, dense
 from core.density.kernels import bayes_rule, log_sums
+from core.density.marginals import Marginals
+from core.gaps import has_gaps, zero_filled
 from core.parallel import map_blocks
 from core.progress import Progress, unobserved
 
@@ -22,11 +25,17 @@ class Likelihood(Protocol):
     def __call__(self, block: Points) -> Floats:
         """log p(x | cluster), (k, n), for a block of scaled points."""
 
+    def marginals(self) -> Marginals | None:
+        """What scores dense rows with gaps. None if a gap counts as 0."""
+
 
 class Scores(NamedTuple):
     posteriors: Floats
     """(n, classes)."""
     log_density: Floats
+    """Of each row's known cells."""
+    whole_log_density: Floats
+    """The same, but for a row with gaps what a usual completion of it would have."""
 
 
 def class_positions(cluster_labels: Sequence[str | None], classes: list[str]) -> Ints:
@@ -50,12 +59,31 @@ class Mixture:
             return joint
         return log_sums(joint, self.classes, int(self.classes.max()) + 1)
 
+    def score(self, block: Points) -> Scores:
+        """For a block of scaled points, in which NaN marks a gap."""
+        if not has_gaps(block):
+            return self.weigh(self.likelihood(block))
+        scores = self.weigh(self.likelihood(zero_filled(block)))
+        if marginals := self._marginals:
+            block = dense(block)
+            share_known = 1 - np.isnan(block).mean(axis=1)
+            rows = np.flatnonzero(share_known < 1)
+            known, completed = marginals(block[rows])
+            joint = self.log_joint(known)
+            # Overstated odds add up over the features, so fewer of them need less correction.
+            temperatures = 1 + (self.temperature - 1) * share_known[rows]
+            scores = scores._replace(whole_log_density=scores.log_density.copy())
+            scores.posteriors[rows] = bayes_rule(joint / temperatures)[0]
+            scores.log_density[rows] = bayes_rule(joint)[1]
+            scores.whole_log_density[rows] = bayes_rule(self.log_joint(completed))[1]
+        return scores
+
     def weigh(self, log_likelihood: Floats) -> Scores:
         joint = self.log_joint(log_likelihood)
         posteriors, log_density = bayes_rule(joint)
         if self.temperature != 1:
             posteriors = bayes_rule(joint / self.temperature)[0]
-        return Scores(posteriors, log_density)
+        return Scores(posteriors, log_density, log_density)
 
     def log_likelihood(self, points: Points) -> Floats:
         """(k, n), for any number of scaled points."""
@@ -65,14 +93,18 @@ class Mixture:
         return np.concatenate(blocks, axis=1)
 
     def assign(self, points: Points, progress: Progress = unobserved) -> tuple[Ints, Floats]:
-        """The hard rule (eq. 13) and the log density, for any number of scaled points."""
+        """The hard rule (eq. 13) and the whole log density, for any number of scaled points."""
         n_rows = points.shape[0]
         labels, log_density = np.empty(n_rows, np.int64), np.empty(n_rows)
 
         def assign_block(rows: slice) -> None:
             progress(rows.start / n_rows, "classifying the rows")
-            posteriors, log_density[rows] = self.weigh(self.likelihood(points[rows]))
+            posteriors, _, log_density[rows] = self.score(points[rows])
             labels[rows] = posteriors.argmax(axis=1)
 
         map_blocks(assign_block, n_rows, self.likelihood.width)
         return labels, log_density
+
+    @cached_property
+    def _marginals(self) -> Marginals | None:
+        return self.likelihood.marginals()

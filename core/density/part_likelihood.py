@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import gammaln
 
 from core.arrays import LARGEST_VALUE, Floats, Points, dense
+from core.categories import Chances, Coding
 from core.density.kernels import log_sums, subtract_squares
+from core.density.marginals import Ellipsoid, Marginals, student_fall, student_peak
 from core.geometry import squared_distances
 from core.model import Part, PartSpace
 from core.terms import weigh_terms
@@ -15,9 +16,12 @@ from core.terms import weigh_terms
 class PartLikelihood:
     """The parts, stacked so that a block of points meets them all in two products."""
 
-    def __init__(self, space: PartSpace, clusters: Sequence[Sequence[Part]]) -> None:
+    def __init__(
+        self, space: PartSpace, clusters: Sequence[Sequence[Part]], coding: Coding
+    ) -> None:
         parts, width = [part for cluster in clusters for part in cluster], len(space.noise)
-        self._space, self._n_clusters = space, len(clusters)
+        self._space, self._parts, self._n_clusters = space, parts, len(clusters)
+        self._coding, self._chances = coding, Chances(coding, [part.chances for part in parts])
         self._cluster_of_part = np.repeat(np.arange(len(clusters)), list(map(len, clusters)))
         self._part_of_axis = np.repeat(np.arange(len(parts)), [len(part.basis) for part in parts])
         self._origins = np.array([part.origin for part in parts])
@@ -26,9 +30,9 @@ class PartLikelihood:
         self._axes = np.concatenate(axes)
         self._shift = np.concatenate([a @ o for a, o in zip(axes, self._origins, strict=True)])
 
-        freedom = space.freedom
-        normaliser = gammaln((freedom + width) / 2) - gammaln(freedom / 2)
-        normaliser -= width / 2 * np.log(freedom * np.pi) + np.log(space.noise).sum()
+        self._n_numbers = width - len(coding.columns)
+        normaliser = student_peak(space.freedom, self._n_numbers)
+        normaliser -= np.log(np.delete(space.noise, coding.columns)).sum()
         peaks = [np.log(part.weight) - np.log(part.variances).sum() / 2 for part in parts]
         self._log_peaks = normaliser + np.array(peaks)
         self.width = (0 if space.terms else width) + len(self._axes) + 2 * len(parts)
@@ -44,12 +48,31 @@ class PartLikelihood:
         squares = np.ascontiguousarray(squared_distances(located, self._origins).T)
         coordinates = np.ascontiguousarray(self._axes @ located.T) - self._shift[:, None]
         subtract_squares(coordinates, self._part_of_axis, squares)
-        fall = (freedom + block.shape[1]) / 2 * np.log1p(np.maximum(squares, 0) / freedom)
-        return log_sums(self._log_peaks[:, None] - fall, self._cluster_of_part, self._n_clusters)
+        logs = self._log_peaks[:, None] - student_fall(squares, freedom, self._n_numbers)
+        if len(self._coding.columns):
+            logs += self._chances.of_known(dense(block))
+        return log_sums(logs, self._cluster_of_part, self._n_clusters)
+
+    def marginals(self) -> Marginals | None:
+        noise = self._space.noise
+        if self._space.terms:  # an unknown count is no different from an absent term
+            return None
+        ellipsoids = [
+            Ellipsoid(
+                int(cluster),
+                part.weight,
+                part.origin * noise,
+                noise,
+                part.basis * np.sqrt(part.variances - 1)[:, None],
+            )
+            for cluster, part in zip(self._cluster_of_part, self._parts, strict=True)
+        ]
+        return Marginals(ellipsoids, self._space.freedom, self._chances)
 
     def _locate(self, block: Points) -> Points:
         if self._space.terms is None:
-            return (dense(block) / self._space.noise).clip(-LARGEST_VALUE, LARGEST_VALUE)
+            located = self._coding.numbers(dense(block)) / self._space.noise
+            return located.clip(-LARGEST_VALUE, LARGEST_VALUE, out=located)
         weighted = weigh_terms(block, self._space.terms)
         weighted.data /= self._space.noise[weighted.indices]
         return weighted

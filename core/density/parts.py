@@ -22,6 +22,7 @@ from core.arrays import (
     tame,
     unit_rows,
 )
+from core.categories import NUMERIC, Coding
 from core.density.part_likelihood import PartLikelihood
 from core.geometry import NOISE_MARGIN, ROUND_OFF, Axes, falling_eigen, principal_axes
 from core.model import Part, PartSpace
@@ -43,41 +44,54 @@ FAINT_AXIS = 0.1
 class Parts(NamedTuple):
     space: PartSpace
     clusters: list[list[Part]]
+    coding: Coding
 
     def likelihood(self) -> PartLikelihood:
         return PartLikelihood(*self)
 
 
 class _Shape(NamedTuple):
-    """A part without its weight."""
+    """A part without its weight and its categories."""
 
     origin: Floats
     basis: Floats
     variances: Floats
 
 
-def fit_parts(points: Points, labels: Ints, smoothing: Smoothing, rng: Generator) -> Parts:
+def fit_parts(
+    points: Points, labels: Ints, smoothing: Smoothing, rng: Generator, coding: Coding = NUMERIC
+) -> Parts:
     """`labels` run from 0, with none unused and no outliers."""
     if not isinstance(points, np.ndarray):
         return _directions(points, labels)
-    tamed, narrow = tame(points), points.shape[1] <= NARROW
-    units = _within_deviations(tamed, labels) if narrow else np.ones(points.shape[1])
-    tamed /= units
-    pieces = [
-        _pieces(tamed[rows], smoothing.fineness, rng)
+    width = points.shape[1]
+    numbers, narrow = tame(coding.numbers(points)), width - len(coding.columns) <= NARROW
+    units = _within_deviations(numbers, labels) if narrow else np.ones(width)
+    numbers /= units
+    compared = coding.beside_indicators(numbers, points)
+    clusters = [
+        [rows[piece] for piece in _pieces(compared[rows], width, smoothing.fineness, rng)]
         for rows in rows_by_label(labels, labels.max() + 1)
     ]
     fit = _full_shapes if narrow else _low_rank_shapes
-    noise, shapes = fit([piece for cluster in pieces for piece in cluster], smoothing)
-    following = iter(shapes)
-    clusters = [
-        [
-            Part(weight=len(piece) / sum(map(len, cluster)), **next(following)._asdict())
-            for piece in cluster
+    noise, shapes = fit([numbers[rows] for pieces in clusters for rows in pieces], smoothing)
+    following, codes = iter(shapes), coding.codes(points)
+    overall = coding.chances(codes)
+
+    def parts_of(pieces: list[Ints]) -> list[Part]:
+        members = np.concatenate(pieces)
+        usual = coding.chances(codes[members], overall)
+        return [
+            Part(
+                weight=len(rows) / len(members),
+                chances=coding.chances(codes[rows], usual) if len(pieces) > 1 else usual,
+                **next(following)._asdict(),
+            )
+            for rows in pieces
         ]
-        for cluster in pieces
-    ]
-    return Parts(PartSpace(noise=noise * units, freedom=FREEDOM), clusters)
+
+    space = PartSpace(noise=noise * units, freedom=FREEDOM)
+    return Parts(space, list(map(parts_of, clusters)), coding)
 
 
 def _within_deviations(points: Floats, labels: Ints) -> Floats:
@@ -88,13 +102,13 @@ def _within_deviations(points: Floats, labels: Ints) -> Floats:
     return np.where(varying, deviations, np.median(deviations[varying]) if varying.any() else 1)
 
 
-def _pieces(members: Floats, fineness: float, rng: Generator) -> list[Floats]:
-    n_rows, width = members.shape
+def _pieces(members: Floats, width: int, fineness: float, rng: Generator) -> list[Ints]:
+    n_rows = len(members)
     count = min(round(fineness * np.sqrt(n_rows / max(width, LEAST_WIDTH))), n_rows // LEAST_WIDTH)
     if count < 2:
-        return [members]
+        return [np.arange(n_rows)]
     labels = renumbered(k_means(members, count, rng))
-    return [members[rows] for rows in rows_by_label(labels, labels.max() + 1)]
+    return rows_by_label(labels, labels.max() + 1)
 
 
 def _full_shapes(pieces: list[Floats], smoothing: Smoothing) -> tuple[float, list[_Shape]]:
@@ -148,4 +162,4 @@ def _directions(points: csr_array, labels: Ints) -> Parts:
         _Shape(origin, np.zeros((0, width)), np.zeros(0))
         for origin in unit_rows(means) * length / noise
     ]
-    return Parts(space, [[Part(weight=1, **shape._asdict())] for shape in shapes])
+    return Parts(space, [[Part(weight=1, **shape._asdict())] for shape in shapes], NUMERIC)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from core.arrays import Floats, Ints
+from core.description.figures import plain
 from core.model import Relation
 
 MOST_RELATIONS = 4
@@ -16,6 +17,8 @@ TERM_WORTH = 2.0
 LEAST_NEWS = 0.2
 """The sine of the angle from the earlier relations, below which one only restates them."""
 EXACT = 1e-12
+ROUND_OFF = 1e-9
+"""An error below this share of the terms is no error."""
 
 
 def find_relations(members: Floats, features: list[str]) -> list[Relation]:
@@ -78,21 +81,39 @@ def _state(
     members: Floats, features: list[str], target: int, terms: Ints, slopes: Floats
 ) -> Relation:
     """The relation as it is written, with its error measured on the members."""
+    if (
+        len(terms) > 1 and np.count_nonzero(slopes > 0) == 1 and _are_units(slopes, 0.01)
+    ):  # a = total − b
+        lead = int(slopes.argmax())
+        target, terms = int(terms[lead]), np.where(slopes > 0, target, terms)
+        slopes = np.where(slopes > 0, 1, -slopes) / slopes[lead]
     errors = members[:, target] - members[:, terms] @ slopes
     intercept, spread = float(errors.mean()), float(errors.std())
     # Enough digits that the text, taken literally, is about as good as the numbers.
     reach = np.abs(members[:, terms] * slopes).max() + abs(intercept)
-    digits = int(np.clip(np.ceil(np.log10(reach / (spread or reach * EXACT))) + 1, 3, 12))
+    digits = int(np.clip(np.ceil(np.log10(reach / (spread or reach * EXACT))) + 1, 3, 8))
+    if _are_units(slopes, spread / reach):  # a sum or a difference, whose columns were rounded
+        slopes = np.sign(slopes)
+        errors = members[:, target] - members[:, terms] @ slopes
+        intercept, spread = float(errors.mean()), float(errors.std())
+    if spread < ROUND_OFF * reach:
+        spread = 0
     named = {features[term]: float(slope) for term, slope in zip(terms, slopes, strict=True)}
-    parts = [(slope, f"·{name}") for name, slope in named.items()]
-    if abs(intercept) > reach * 10.0**-digits:
-        parts.append((intercept, ""))
-    right = " ".join(f"{'−' if x < 0 else '+'} {abs(x):.{digits}g}{name}" for x, name in parts)
+    summands = [(slope, f"{plain(abs(slope), digits)}·{name}") for name, slope in named.items()]
+    if abs(intercept) > max(reach * 10.0**-digits, spread / 10):
+        summands.append((intercept, plain(abs(intercept), digits)))
+    right = " ".join(f"{'−' if x < 0 else '+'} {text.removeprefix('1·')}" for x, text in summands)
     right = right[2:] if right[0] == "+" else "−" + right[2:]
     return Relation(
-        text=f"{features[target]} ≈ {right} ± {spread:.2g}",
+        text=f"{features[target]} ≈ {right} ± {plain(spread, 2)}"
+        if spread
+        else f"{features[target]} = {right}",
         target=features[target],
         terms=named,
         intercept=intercept,
         spread=spread,
     )
+
+
+def _are_units(slopes: Floats, tolerance: float) -> bool:
+    return bool(np.abs(np.abs(slopes) - 1).max() <= tolerance)

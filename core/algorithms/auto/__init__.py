@@ -11,6 +11,7 @@ from core.algorithms.auto.proposal import Counts, Proposal
 from core.algorithms.auto.stability import stability
 from core.algorithms.auto.views import flats
 from core.arrays import NARROW, OUTLIER, Floats, Points, is_sparse, means_by_label
+from core.categories import Mixed, Rows
 from core.model import TRUSTED_STABILITY, Candidate, Selection
 from core.partition import MOST_CLUSTERS, CountedParams, Group, Partition, Shape, Smoothing
 from core.progress import Progress, portion
@@ -43,8 +44,9 @@ class AutoParams(CountedParams):
         return Counts(self.min_clusters or 1, self.max_clusters or MOST_CLUSTERS)
 
 
-def fit(points: Points, params: AutoParams, rng: Generator, progress: Progress) -> Partition:
-    proposal, reasons = choose(points, params.counts, rng, portion(progress, 0, 0.8))
+def fit(rows: Rows, params: AutoParams, rng: Generator, progress: Progress) -> Partition:
+    proposal, reasons = choose(rows, params.counts, rng, portion(progress, 0, 0.8))
+    points = rows.points if isinstance(rows, Mixed) else rows
     if proposal is None:
         return _one_cluster(points, params, reasons)
 

@@ -1,15 +1,17 @@
 """Which view of the rows wins: the most specific one whose claim the data bears out."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
-from core.algorithms.auto.population import is_one_population
+from core.algorithms.auto.population import categories_mark_groups, is_one_population
 from core.algorithms.auto.proposal import Counts, Proposal
 from core.algorithms.auto.sizes import without_crumbs
 from core.algorithms.auto.views import columns, curves, directions, expression, flats, subspaces
-from core.arrays import NARROW, Floats, Points, spaced_rows
+from core.arrays import NARROW, Floats, spaced_rows
+from core.categories import Mixed, Rows
 from core.geometry import principal_axes
 from core.progress import Progress, held
 from core.terms import term_weights, weigh_terms
@@ -32,11 +34,13 @@ class Choice(NamedTuple):
     """Why each view was passed over, and last why the winner won."""
 
 
-def choose(points: Points, counts: Counts, rng: Generator, progress: Progress) -> Choice:
+def choose(points: Rows, counts: Counts, rng: Generator, progress: Progress) -> Choice:
     if counts.most == 1:
         return Choice(None, ["One cluster was asked for."])
     reasons: list[str] = []
-    if isinstance(points, np.ndarray):
+    if isinstance(points, Mixed):
+        proposal = _of_mixed(points, counts, rng, progress, reasons)
+    elif isinstance(points, np.ndarray):
         proposal = _of_dense(points, counts, rng, progress, reasons)
     else:
         reasons.append("Sparse rows are weighted as terms are, and compared by direction.")
@@ -48,6 +52,19 @@ def choose(points: Points, counts: Counts, rng: Generator, progress: Progress) -
         if proposal.n_clusters == 1:
             return Choice(None, [*reasons, "All but a few of the rows fall in one cluster."])
     return Choice(proposal, reasons)
+
+
+def _of_mixed(
+    table: Mixed, counts: Counts, rng: Generator, progress: Progress, reasons: list[str]
+) -> Proposal | None:
+    points, coding = table
+    numbers = np.delete(points, coding.columns, axis=1)
+    if categories_mark_groups(points, coding, rng) or (counts.least > 1 and not numbers.size):
+        reasons.append("The categories are compared, beside the straightened numbers.")
+        return columns.propose(points, counts, rng, progress, coding)
+    reasons.append("No categorical feature depends on any other feature.")
+    proposal = _of_dense(numbers, counts, rng, progress, reasons) if numbers.size else None
+    return replace(proposal, assign=None) if proposal else None  # only parts hold categories
 
 
 def _of_dense(

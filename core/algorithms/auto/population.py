@@ -4,12 +4,16 @@ That is taken to mean: no column has two modes, and once each is replaced by the
 its ranks, the rows are told best as a single ellipsoid.
 """
 
+from itertools import combinations, product
+
 import numpy as np
 from numpy.random import Generator
-from scipy.special import ndtri
+from scipy.special import chdtrc, ndtri
 
 from core.algorithms.auto.student import Estimator
-from core.arrays import Floats, sample_points
+from core.arrays import Floats, Ints, sample_points
+from core.categories import UNKNOWN, Coding
+from core.description.metrics import contingency
 from core.geometry import axes_above_noise, exact_dimension, principal_axes
 from core.seeding import k_means
 
@@ -31,6 +35,9 @@ RIDGE = 1e-3
 FALSE_VALLEY = 0.02
 """A bound on the chance that a histogram of some column shows a valley that is not there."""
 VALLEY_BINS = 12
+FALSE_DEPENDENCE = 0.001
+LEAST_TESTED = 10
+"""Rarer values would make χ² large by chance."""
 
 
 def is_one_population(points: Floats, rng: Generator) -> bool:
@@ -56,6 +63,29 @@ def is_one_population(points: Floats, rng: Generator) -> bool:
     # Ranks take out any skew, but bend the tails that heavy-tailed columns share.
     frame = axes[:related].T if width > TESTED_AXES else np.eye(width)
     return not all(_is_mixture(rows @ frame, rng) for rows in (scores, _standard(values)))
+
+
+def categories_mark_groups(points: Floats, coding: Coding, rng: Generator) -> bool:
+    """Whether some categorical feature depends on another feature, by Pearson's χ²."""
+    sample = sample_points(points, TESTED_ROWS, rng)
+    codes = list(coding.codes(sample).T)
+    numbers = np.delete(sample, coding.columns, axis=1).T[:MOST_COLUMNS_FOR_MODES]
+    quarters = [np.digitize(each, np.quantile(each, [0.25, 0.5, 0.75])) for each in numbers]
+    pairs = [*combinations(codes, 2), *product(codes, quarters)]
+    return any(_chance_of_dependence(*pair) < FALSE_DEPENDENCE / len(pairs) for pair in pairs)
+
+
+def _chance_of_dependence(first: Ints, second: Ints) -> float:
+    """That independent columns would seem as dependent as these."""
+    known = (first != UNKNOWN) & (second != UNKNOWN)
+    table = contingency(first[known], second[known], first.max() + 1, second.max() + 1)
+    table = table[table.sum(axis=1) >= LEAST_TESTED][:, table.sum(axis=0) >= LEAST_TESTED]
+    table = table[table.any(axis=1)][:, table.any(axis=0)]
+    if min(table.shape) < 2:
+        return 1
+    expected = np.outer(table.sum(axis=1), table.sum(axis=0)) / table.sum()
+    freedom = (table.shape[0] - 1) * (table.shape[1] - 1)
+    return float(chdtrc(freedom, ((table - expected) ** 2 / expected).sum()))
 
 
 def has_valley(values: Floats, n_columns: int) -> bool:

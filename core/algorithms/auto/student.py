@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import gammaln
 
 from core.arrays import Floats, Ints
+from core.categories import PRIOR_ROWS
 
 
 class Membership(NamedTuple):
@@ -25,12 +26,17 @@ class Students(NamedTuple):
     log_factors: Floats
     """(k,): the log of prior over volume."""
     freedom: float
+    log_chances: Floats
+    """(k, m): of each value of the categorical features."""
 
     def membership(self, points: Floats) -> Membership:
-        width, freedom = points.shape[1], self.freedom
+        width, freedom = self.means.shape[1], self.freedom
+        points, indicators = points[:, :width], points[:, width:]
         white = points @ self.whiteners - self.means[:, None] @ self.whiteners
         squares = np.einsum("knd,knd->kn", white, white)
         joint = self.log_factors[:, None] - (freedom + width) / 2 * np.log1p(squares / freedom)
+        if indicators.size:
+            joint += self.log_chances @ indicators.T
         best = joint.max(axis=0)
         odds = np.exp(joint - best)
         total = odds.sum(axis=0)
@@ -45,7 +51,7 @@ class Students(NamedTuple):
 
 class Estimator(NamedTuple):
     ridge: Floats
-    """(d,), added to every cluster's variances."""
+    """(d,), added to every cluster's variances. Columns beyond these indicate categories."""
     own_share: float
     """Of a large cluster's covariance. The rest is the pooled one."""
     freedom: float
@@ -60,7 +66,8 @@ class Estimator(NamedTuple):
         return mixture
 
     def _maximise(self, points: Floats, posteriors: Floats, weights: Floats) -> Students:
-        n_rows, width = points.shape
+        n_rows, width = len(points), len(self.ridge)
+        points, indicators = points[:, :width], points[:, width:]
         sizes, weighted = posteriors.sum(axis=1) + 1e-9, posteriors * weights
         means = weighted @ points / (weighted.sum(axis=1, keepdims=True) + 1e-9)
         offsets = (points - means[:, None]) * np.sqrt(weighted)[:, :, None]
@@ -70,4 +77,7 @@ class Estimator(NamedTuple):
         factors = np.linalg.cholesky(covariances + np.diag(self.ridge))
         log_volumes = np.log(np.einsum("kii->ki", factors)).sum(axis=1)
         whiteners = np.ascontiguousarray(np.linalg.inv(factors).transpose(0, 2, 1))
-        return Students(means, whiteners, np.log(sizes / n_rows) - log_volumes, self.freedom)
+        counts = posteriors @ indicators + PRIOR_ROWS * (indicators.mean(axis=0) + 1 / n_rows)
+        log_chances = np.log(counts / (sizes[:, None] + PRIOR_ROWS))
+        log_factors = np.log(sizes / n_rows) - log_volumes
+        return Students(means, whiteners, log_factors, self.freedom, log_chances)

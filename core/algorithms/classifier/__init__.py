@@ -65,12 +65,9 @@ def fit(data: Labelled, params: ClassifierParams, rng: Generator, progress: Prog
 
 
 def _first_to_try(params: ClassifierParams, data: Labelled) -> ClassifierParams:
-    shaped = params.base or params.clusters_per_class or params.dimension is not None
-    parts = not shaped if params.parts is None else params.parts
     base = params.base or ("auto" if params.clusters_per_class else PLAIN)
-    return params.model_copy(
-        update={"base": base, "parts": parts and data.density.method != "paper"}
-    )
+    parts = params.wants_parts and data.density.method != "paper"
+    return params.model_copy(update={"base": base, "parts": parts})
 
 
 def _need_clusters(
@@ -78,7 +75,7 @@ def _need_clusters(
 ) -> bool:
     """Clustering every class in every fold is slow, and gains over parts only on exact flats."""
     largest = np.flatnonzero(data.truth == np.bincount(data.truth + 1)[1:].argmax())
-    if len(largest) < LEAST_ROWS_TO_CLUSTER or best.report.error == 0:
+    if len(largest) < LEAST_ROWS_TO_CLUSTER or best.report.error == 0 or data.coding.levels:
         return False
     if not best.smoothing:
         return True

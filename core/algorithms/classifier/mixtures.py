@@ -9,6 +9,7 @@ from numpy.random import Generator
 from core.algorithms.catalog import CLUSTERERS
 from core.algorithms.classifier.params import PLAIN, ClassifierParams, Dimension
 from core.arrays import OUTLIER, Ints, Points, is_sparse, rows_by_label
+from core.categories import NUMERIC, Coding
 from core.density.mixture import Mixture
 from core.density.parts import fit_parts
 from core.errors import NoClustersError
@@ -28,6 +29,7 @@ class Labelled:
     """Positions in `classes`; -1 for a row without a label."""
     classes: list[str]
     density: DensityParams
+    coding: Coding = NUMERIC
 
     def take(self, rows: Ints) -> "Labelled":
         return replace(self, points=self.points[rows], truth=self.truth[rows])

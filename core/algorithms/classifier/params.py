@@ -40,6 +40,11 @@ class ClassifierParams(Params):
             raise ValueError(f"must be one of {', '.join(BASES)}")
         return base
 
+    @property
+    def wants_parts(self) -> bool:
+        shaped = self.base or self.clusters_per_class or self.dimension is not None
+        return not shaped if self.parts is None else self.parts
+
     def check(self, shape: Shape) -> None:
         counts = shape.class_counts or {}
         if not 2 <= len(counts) <= MOST_CLASSES:
@@ -56,6 +61,12 @@ class ClassifierParams(Params):
         self.require_at_most("folds", sum(counts.values()), "there are fewer labelled rows")
         if self.dimension != "own":
             self.require_at_most("dimension", shape.n_features, "the dataset has fewer features")
+        is_clustered = self.base not in (None, PLAIN) or self.clusters_per_class
+        if shape.n_categorical and (is_clustered or not self.wants_parts):
+            raise UnsuitableError(
+                "With categorical features, a class is one cluster of parts. "
+                "Omit base, clusters_per_class, dimension and parts."
+            )
         base = CLUSTERERS.get(self.base or "auto")
         if base and not base.takes(shape):
             raise UnsuitableError(

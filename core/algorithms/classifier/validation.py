@@ -120,7 +120,8 @@ def best_of(trials: list[Trial], n_rows: int) -> Trial:
 def _smoothings_to_try(data: Labelled) -> Sequence[Smoothing | Dimension]:
     if is_sparse(data.points):
         return [Smoothing(fineness=0)]
-    return NARROW_SMOOTHINGS if data.points.shape[1] <= NARROW else WIDE_SMOOTHINGS
+    n_numbers = data.points.shape[1] - len(data.coding.columns)
+    return NARROW_SMOOTHINGS if n_numbers <= NARROW else WIDE_SMOOTHINGS
 
 
 def _dimensions_to_try(data: Labelled, params: ClassifierParams) -> Sequence[Smoothing | Dimension]:
@@ -147,7 +148,9 @@ def _held_out(
     likelihood: Likelihood
     if isinstance(density, Smoothing):
         rows = np.flatnonzero(labels != OUTLIER)
-        likelihood = fit_parts(seen.points[rows], labels[rows], density, rng).likelihood()
+        likelihood = fit_parts(
+            seen.points[rows], labels[rows], density, rng, seen.coding
+        ).likelihood()
     else:
         shaped = with_dimension(groups, density)
         likelihood = fit_densities(seen.points, labels, shaped, seen.density, progress).likelihood()

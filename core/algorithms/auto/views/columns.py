@@ -18,7 +18,9 @@ from core.algorithms.auto.proposal import (
 )
 from core.algorithms.auto.straightening import steps_of, straighten
 from core.algorithms.auto.student import Estimator, Students
-from core.arrays import Floats, Ints, renumbered, sample_rows
+from core.arrays import NARROW, Floats, Ints, renumbered, sample_rows
+from core.categories import NUMERIC, Coding
+from core.geometry import principal_axes
 from core.progress import Progress
 from core.seeding import k_means
 
@@ -44,10 +46,15 @@ AGREEMENT_WEIGHT = 0.3
 agreement of the trials. Halving or doubling any weight moves the corpus's mean by about 0.01."""
 
 
-def propose(points: Floats, counts: Counts, rng: Generator, progress: Progress) -> Proposal:
+def propose(
+    points: Floats, counts: Counts, rng: Generator, progress: Progress, coding: Coding = NUMERIC
+) -> Proposal:
     rows = sample_rows(len(points), max(SEARCHED_ROWS, 2 * ROWS_PER_CLUSTER * counts.least), rng)
-    view = straighten(points[rows])
-    estimator = Estimator(RIDGE + (steps_of(view) / 2) ** 2, OWN_SHARE, FREEDOM, EM_STEPS)
+    numbers = straighten(coding.numbers(points[rows]))
+    if numbers.shape[1] > NARROW:  # only beside categories
+        numbers = numbers @ principal_axes(numbers, NARROW).directions[:NARROW].T
+    view = coding.beside_indicators(numbers, points[rows])
+    estimator = Estimator(RIDGE + (steps_of(numbers) / 2) ** 2, OWN_SHARE, FREEDOM, EM_STEPS)
     graph = neighbour_graph(view, NEIGHBOURS)
     seed = int(rng.integers(2**63))
     pairs = TRIAL_PAIRS * (2 if counts.is_fixed else 1)  # a single count can afford more

@@ -88,7 +88,7 @@ class Flats:
             search.sample.points,
             {count: contest.gain} if counts.is_fixed else scores_around(contest, counts, rng),
             refit,
-            Cut(state.cuts.sum() / len(labels), 1 - shares @ shares).overlap,
+            Cut(state.cuts.sum() / len(labels), float(1 - shares @ shares)).overlap,
             self.refits if contest is self.contest else None,
             along_axes,
             contest.assign if fits_histograms and len(in_use) == count else None,
