@@ -32,6 +32,12 @@ FITTED_ROWS = 6000
 LEAST_FITTED_MEMBERS = 200
 """However small its share, the parts of a cluster get this many of its rows."""
 FOLDS = 4
+LEAST_GAIN = 0.1
+"""Nats a row, for more parts to be worth having. Tracing the edge that a cut between two normal
+groups leaves gains less."""
+SEAM_TEMPERATURE = 1.5
+"""The least for a clustering in several parts. They trace the cut between clusters as an edge,
+and so hide that the groups overlap: on normal groups, 1.5 to 2 restores the true posteriors."""
 WILD_DISTANCE = 6
 """A row that is this many times as far from every part as is usual belongs to no cluster."""
 
@@ -85,6 +91,7 @@ def settle(
         all_kept, order, labels = len(kept) == len(order), order[kept], renumber[labels]
         if all_kept:
             served, labels, predicted = _reordered(served, kept), final, renumber[predicted]
+            predicted[table.blank_rows()] = served.mixture.priors.argmax()  # ties go to the first
             break
     densities = served.densities
     if densities is None:  # each cluster is still described as one manifold
@@ -124,20 +131,25 @@ def _fit(
     members, unseen = members[fair], np.ascontiguousarray(unseen[:, fair])
     temperature = 1.0 if params.method == "paper" else partition.temperature
     if temperature is None:  # a clustering's own labels are sharper than the truth: never sharpen
-        temperature = max(best_temperature(mixture.log_joint(unseen), members), 1)
-    calibration = calibrate(mixture.weigh(unseen).log_density, temperature)
+        least = SEAM_TEMPERATURE if parts and max(map(len, parts.clusters)) > 1 else 1
+        temperature = max(best_temperature(mixture.log_joint(unseen), members), least)
+    log_density = mixture.weigh(unseen).log_density
+    if parts:
+        log_density = log_density[~_are_wild(log_density, members, table.complete.shape[1])]
+    calibration = calibrate(log_density, temperature)
     return _Served(replace(mixture, temperature=temperature), calibration, densities, parts)
 
 
 def _likeliest(
     points: Points, labels: Ints, smoothings: tuple[Smoothing, ...], coding: Coding, rng: Generator
 ) -> tuple[Smoothing, Floats]:
-    """The one that best foresees unseen members, and its log p(x | cluster) for those, (k, n)."""
+    """The first that foresees unseen members about best, and its log p(x | cluster), (k, n)."""
     folds, rows = stratified_folds(labels, FOLDS, rng), np.arange(len(labels))
     tried = [
         (each, held_out_likelihood(points, labels, folds, each, coding, rng)) for each in smoothings
     ]
-    return max(tried, key=lambda trial: trial[1][labels, rows].sum())
+    merits = np.array([unseen[labels, rows].mean() for _, unseen in tried])
+    return tried[int(np.argmax(merits >= merits.max() - LEAST_GAIN))]
 
 
 def _as_if_unseen(points: Points, densities: Densities, mixture: Mixture) -> tuple[Ints, Floats]:

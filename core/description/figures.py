@@ -17,7 +17,7 @@ def plain(value: float, digits: int = 3) -> str:
         text = text.rstrip("0").rstrip(".") if decimals else text
     else:
         text = f"{value:.{digits}g}"
-    return "−" + text[1:] if value < 0 else text
+    return text.replace("-", "−")
 
 
 def digits_to_show(difference: float, *values: float) -> int:

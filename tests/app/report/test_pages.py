@@ -55,12 +55,39 @@ def test_every_algorithm_gets_a_report_in_which_names_stay_text(show, fitted, al
         ("lac", "#weights td[title]"),
         ("sepc", ".ranges .span"),
         ("classifier", "#roc .curve"),
-        ("auto", "#candidates .won"),
+        ("classifier", "#candidates .won"),
+        ("classifier", "#reliability circle"),
+        ("auto", "#selection h3:text('flats')"),
+        ("auto", "#counts .marker"),
         ("auto", "#clusters th:text('Stability')"),
     ],
 )
 def test_each_algorithm_shows_its_own_evidence(show, fitted, algorithm, part):
     assert show(render_report(fitted(algorithm), "Title")).locator(part).count() > 0
+
+
+def test_the_tree_puts_clusters_that_merge_first_side_by_side(show):
+    rng = np.random.default_rng(0)
+    sizes = {0: 160, 100: 140, 12: 120, 112: 100}  # so clusters 0 and 2 are near, and 1 and 3
+    points = np.vstack([rng.normal(center, 1, (size, 2)) for center, size in sizes.items()])
+    model = train(Data(points, ["a", "b"]), Recipe("auto", ALGORITHMS["auto"].params())).model
+    page = show(render_report(model, "Four"))
+    assert page.locator("#tree .marker").all_text_contents() == ["0", "2", "1", "3"]
+
+
+def test_a_long_name_wraps_only_between_its_words(show, fitted):
+    model, words = fitted("auto"), ["average_", "monthly_", "transaction", "Amount"]
+    model.clusters[0].explanation.traits[0].feature = "".join(words)
+    page = show(render_report(model, "Long"))
+    page.set_viewport_size({"width": 390, "height": 800})
+    lines = page.locator(".traits .name").first.evaluate(
+        """cell => [...cell.childNodes].filter(node => node.data).map(node => {
+            const range = document.createRange();
+            range.selectNode(node);
+            return [node.data, range.getClientRects().length];
+        })"""
+    )
+    assert lines == [[word, 1] for word in words]
 
 
 def test_the_page_stays_small_however_large_the_model():

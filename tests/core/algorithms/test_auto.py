@@ -1,10 +1,14 @@
 import numpy as np
 import pytest
+from pydantic import ValidationError
 from sklearn.cluster import KMeans
-from sklearn.datasets import load_digits, load_wine
+from sklearn.datasets import load_breast_cancer, load_digits, load_wine, make_circles, make_moons
+from sklearn.preprocessing import minmax_scale, scale
 
+from core.errors import UnsuitableError
+from core.model import TRUSTED_STABILITY
 from core.synthetic import boxes, manifolds, oriented_subspaces
-from tests.support.fitting import accuracy, ari, classify, documents, fit, stacked
+from tests.support.fitting import accuracy, ari, classify, documents, fit, stacked, two_blobs
 
 
 def changed(change, dimensions=(1, 2, 3), n_rows=1500, width=8, **options):
@@ -84,13 +88,120 @@ def test_it_gives_as_many_clusters_as_it_is_told(count):
 
 def test_clusters_forced_on_a_blob_are_unstable():
     model = fit(np.random.default_rng(0).normal(size=(600, 4)), "auto", n_clusters=4).model
-    assert np.median([cluster.stability for cluster in model.clusters]) < 0.6
+    assert np.median([cluster.stability for cluster in model.clusters]) < TRUSTED_STABILITY
     assert any("resampled" in warning for warning in model.warnings)
 
 
-@pytest.mark.parametrize("load", [load_digits, load_wine])
-def test_it_beats_k_means_on_real_data(load):
+@pytest.mark.parametrize("load", [load_digits, load_wine, load_breast_cancer])
+def test_it_beats_k_means_on_real_data_however_that_is_scaled(load):
     points, truth = load(return_X_y=True)
     count = truth.max() + 1
-    peer = ari(truth, KMeans(count, n_init=10, random_state=0).fit_predict(points))
-    assert ari(truth, fit(points, "auto", n_clusters=count).predicted) > peer + 0.05
+    peer = max(
+        ari(truth, KMeans(count, n_init=10, random_state=0).fit_predict(scaled))
+        for scaled in (points, scale(points), minmax_scale(points))
+    )
+    assert ari(truth, fit(points, "auto", n_clusters=count).predicted) > peer + 0.02
+
+
+def ellipses(rng):
+    """Two kinds, in columns that are curved functions of two lengths."""
+    truth = np.arange(900) % 2
+    a, b = rng.normal(np.array([[15, 5], [16, 7.5]])[truth], [1, 0.35]).T
+    points = np.c_[a, b, a * b, a / b, np.hypot(a, b), np.sqrt(1 - (b / a) ** 2)]
+    return points * rng.normal(1, 0.002, points.shape), truth
+
+
+def topics(rng):
+    """Unit vectors around twelve directions, in groups of 200 down to 40."""
+    truth = np.repeat(np.arange(12), np.linspace(200, 40, 12).astype(int))
+    points = rng.normal(size=(12, 128))[truth] + rng.normal(0, 1.3, (len(truth), 128))
+    return points / np.linalg.norm(points, axis=1, keepdims=True), truth
+
+
+def lit_faces(rng):
+    """Subspaces through one point, so that a row's nearest rows are often of another."""
+    bases = rng.normal(size=(4, 5, 300))
+    return stacked(*(rng.normal(size=(45, 5)) @ b + rng.normal(0, 0.4, (45, 300)) for b in bases))
+
+
+def shaded_faces(rng):
+    """The same, with noise that fades from axis to axis as that of pictures does."""
+    points, truth = lit_faces(rng)
+    return points + rng.normal(size=points.shape) * 20 / (2 + np.arange(300)), truth
+
+
+def tracks(rng):
+    bases = rng.normal(size=(3, 4, 60))
+    return stacked(*(rng.normal(size=(50, 4)) @ b + rng.normal(0, 0.002, (50, 60)) for b in bases))
+
+
+VIEWS = [
+    (ellipses, "columns"),
+    (lambda _: make_moons(800, noise=0.05, random_state=0), "curves"),
+    (lambda _: make_circles(800, noise=0.04, factor=0.5, random_state=0), "curves"),
+    (topics, "directions"),
+    (lit_faces, "subspaces"),
+    (shaded_faces, "self-expression"),
+    (tracks, "subspaces"),
+]
+
+
+@pytest.mark.parametrize(("draw", "view"), VIEWS)
+def test_each_kind_of_data_is_clustered_by_its_view_and_fresh_rows_follow(draw, view):
+    points, truth = draw(np.random.default_rng(0))
+    fresh = np.arange(len(truth)) % 5 == 4
+    model = fit(points[~fresh], "auto").model
+    assert (model.selection.view, len(model.clusters)) == (view, truth.max() + 1)
+    assert ari(truth[fresh], classify(model, points[fresh]).labels) > 0.95
+    (winner,) = (each for each in model.candidates if each.won)
+    assert winner.n_clusters == len(model.clusters)
+
+
+def test_a_bend_adds_parts_and_no_cluster():
+    points, _ = make_moons(800, noise=0.05, random_state=0)
+    clusters = fit(points, "auto").model.clusters
+    assert [len(cluster.parts) > 3 for cluster in clusters] == [True, True]
+    blob = np.random.default_rng(0).normal(size=(800, 5))
+    assert [len(cluster.parts) for cluster in fit(blob, "auto").model.clusters] == [1]
+
+
+def test_one_skewed_population_is_one_cluster():
+    logs = np.random.default_rng(0).multivariate_normal(np.zeros(5), 0.4 * np.eye(5) + 0.6, 1000)
+    assert len(fit(np.exp(logs), "auto").model.clusters) == 1
+
+
+def test_told_two_it_halves_touching_groups_and_makes_no_crumb_of_strays():
+    rng = np.random.default_rng(0)
+    points, _ = stacked(*(rng.normal([x, 0], 1, (600, 2)) for x in (0, 3)))
+    points[:4] = rng.normal(15, 0.1, (4, 2))
+    assert fit(points, "auto", n_clusters=2).model.clusters[1].size > 500
+
+
+def test_groups_that_run_into_each_other_are_called_weak_and_distinct_ones_are_not():
+    def is_weak(points):
+        return any("weak:" in each for each in fit(points, "auto", n_clusters=2).model.warnings)
+
+    assert is_weak(np.random.default_rng(0).normal(size=(600, 8)))
+    assert not is_weak(two_blobs()[0])
+
+
+@pytest.mark.parametrize(
+    ("bounds", "expected"),
+    [
+        ({"min_clusters": 2, "max_clusters": 8}, 4),
+        ({"max_clusters": 3}, 3),
+        ({"min_clusters": 6, "max_clusters": 6}, 6),
+        ({"max_clusters": 1}, 1),
+    ],
+)
+def test_bounds_limit_the_count_that_it_chooses(bounds, expected):
+    rng = np.random.default_rng(0)
+    points, _ = stacked(*(rng.normal(20 * corner, 1, (100, 4)) for corner in np.eye(4)))
+    assert len(fit(points, "auto", **bounds).model.clusters) == expected
+
+
+def test_bounds_that_cannot_be_met_are_refused():
+    with pytest.raises(ValidationError, match="min_clusters ≤"):
+        fit(two_blobs()[0], "auto", min_clusters=5, max_clusters=2)
+    with pytest.raises(UnsuitableError, match="fewer rows"):
+        fit(two_blobs(size=5)[0], "auto", min_clusters=11)

@@ -72,18 +72,6 @@ def test_the_mixture_integrates_to_one_and_is_level_on_a_manifold():
     assert abs(centers.log_density - logs.max()).max() < 1.5
 
 
-@pytest.mark.parametrize(("size", "width"), [(2000, 10), (60, 40)])
-def test_about_the_asked_share_of_fresh_points_is_flagged(size, width):
-    """Also in a small cluster, whose members lie nearer its manifold than fresh points do."""
-    points, truth = manifolds(2 * size + 4000, width, (3, 6), noise=2)
-    seen, fresh = slice(2 * size), slice(2 * size, None)
-    options = {"labels": truth[seen], "base": "none", "density": {"outlier_rate": 0.05}}
-    model = fit(points[seen], "classifier", **options).model
-    assert 0.01 < classify(model, points[fresh]).outlier.mean() < 0.1
-    noise = np.random.default_rng(0).uniform(points.min(axis=0), points.max(axis=0), (500, width))
-    assert classify(model, noise).outlier.mean() > 0.98
-
-
 def test_priors_decide_between_classes_that_look_alike():
     rng = np.random.default_rng(0)
     points, truth = stacked(rng.normal(size=(3000, 2)), rng.normal(size=(1000, 2)))

@@ -4,11 +4,16 @@ import numpy as np
 import pytest
 from sklearn.metrics import adjusted_rand_score, silhouette_score
 
+from core.categories import Annotation
 from core.description.clusters import mean_squared_residue
+from core.description.figures import plain
 from core.description.metrics import compare
 from core.description.relations import find_relations
 from core.prediction import Predictor
+from core.recipe import Recipe
+from core.registry import ALGORITHMS
 from core.synthetic import manifolds
+from core.training import Data, train
 from tests.support.fitting import fit, stacked
 
 
@@ -75,3 +80,80 @@ def test_agreement_with_known_classes():
     assert scores["confusion"].counts == [[2, 0, 1, 1], [1, 2, 0, 0]]
     assert (scores["purity"], scores["accuracy"]) == (5 / 6, 4 / 7)
     assert scores["ari"] == pytest.approx(adjusted_rand_score(truth[:-1], found[:-1]))
+
+
+def described(points, names, **columns):
+    return train(
+        Data(points, names, **columns), Recipe("lac", ALGORITHMS["lac"].params(n_clusters=2))
+    )
+
+
+def shoppers(size=3000):
+    rng = np.random.default_rng(0)
+    points, truth = stacked(
+        *(rng.normal(center, 2, (size, 3)) for center in ([20, 9, 40], [60, 30, 10]))
+    )
+    return points, truth, rng
+
+
+def test_every_figure_of_a_trait_is_that_of_the_known_cells_of_the_assigned_rows():
+    points, _, rng = shoppers()
+    points[:, 0] *= rng.lognormal(0, 0.15, len(points))
+    points[rng.random(points.shape) < 0.05] = np.nan
+    found = described(points, list("abc"))
+    for cluster in found.model.clusters:
+        assert len(cluster.explanation.traits) == 3
+        for trait in cluster.explanation.traits:
+            column, members = points[:, "abc".index(trait.feature)], found.labels == cluster.id
+            own, rest = column[members], column[~members]
+            assert (trait.mean, trait.spread, trait.median) == pytest.approx(
+                (np.nanmean(own), np.nanstd(own), np.nanmedian(own))
+            )
+            assert (trait.mean_elsewhere, trait.spread_elsewhere) == pytest.approx(
+                (np.nanmean(rest), np.nanstd(rest))
+            )
+
+
+def test_a_feature_that_does_not_differ_is_no_trait_and_zero_is_zero():
+    points, truth, rng = shoppers(300)
+    extra = rng.integers(2007, 2010, len(truth)), truth * rng.uniform(0.1, 0.7, len(truth))
+    found = described(np.column_stack([points, *extra]), [*"abc", "year", "returns"])
+    traits = {
+        each.feature: each for each in found.model.clusters[found.labels[0]].explanation.traits
+    }
+    assert set(traits) == {*"abc", "returns"}
+    assert (traits["returns"].mean, traits["returns"].spread) == (0, 0)
+
+
+def test_a_relation_of_the_whole_table_is_stated_once():
+    points, _, _ = shoppers(300)
+    total = points[:, 0] + points[:, 1]
+    model = described(np.c_[points, total].round(2), ["food", "drink", "visits", "total"]).model
+    (relation,) = model.relations
+    assert re.fullmatch(r"total ≈ (food \+ drink|drink \+ food) ± 0\.00\d+", relation.text)
+    assert [cluster.explanation.relations for cluster in model.clusters] == [[], []]
+
+
+def test_a_column_outside_the_fit_describes_the_clusters_if_it_differs():
+    points, truth, rng = shoppers(100)
+    kinds = truth.copy()
+    kinds[:10], kinds[10:19] = -1, 1
+    columns = [
+        Annotation("kind", ["shop", "web"], kinds),
+        Annotation("day", ["odd", "even"], rng.integers(2, size=200)),
+    ]
+    found = described(points, list("abc"), annotations=columns)
+    explanation = found.model.clusters[found.labels[0]].explanation
+    assert [each.model_dump() for each in explanation.categories] == [
+        {"feature": "kind", "value": "shop", "share": 0.9, "share_elsewhere": 0}
+    ]
+    assert re.match(r"100 rows with (high|low) ", explanation.summary)
+    assert "90 % shop, against 0 % elsewhere" in explanation.summary
+
+
+@pytest.mark.parametrize(
+    ("value", "text"),
+    [(3712.4, "3,712"), (-0.000123456, "−0.000123"), (2.5, "2.5"), (100, "100"), (3e20, "3e+20")],
+)
+def test_a_figure_has_no_needless_exponent(value, text):
+    assert plain(value) == text

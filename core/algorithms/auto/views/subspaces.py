@@ -12,7 +12,7 @@ from core.algorithms.auto.graphs import spectral_labels
 from core.algorithms.auto.proposal import Counts, Proposal
 from core.algorithms.auto.views.expression import Linked, link_at, proposal_of
 from core.arrays import Floats, sample_rows
-from core.geometry import principal_axes
+from core.geometry import exact_dimension, principal_axes
 from core.progress import Progress
 
 SEARCHED_ROWS = 1000
@@ -21,7 +21,8 @@ LEAST_WIDTH = 20
 """Narrower rows leave no room for independent subspaces."""
 SPANNED_SHARE = 1 / 3
 UNSPANNED_VARIANCE = 1e-4
-"""Rows are thin if they leave no more than this outside `SPANNED_SHARE` of their dimensions."""
+"""Rows are thin if all that they leave outside `SPANNED_SHARE` of their dimensions is even noise,
+or no more than this."""
 MOST_CLUSTERS = 12
 RIDGES = tuple(np.logspace(-7, -3, 9))
 """The right one lies near the variance of the noise, which is not known."""
@@ -54,8 +55,10 @@ def _is_thin(sample: Floats) -> bool:
     if sample.shape[1] < LEAST_WIDTH:
         return False
     _, variances, _, total = principal_axes(sample)
-    spanned = variances[: int(SPANNED_SHARE * min(sample.shape))].sum()
-    return bool(total - spanned < UNSPANNED_VARIANCE * total)
+    most = int(SPANNED_SHARE * min(sample.shape))
+    if total - variances[:most].sum() < UNSPANNED_VARIANCE * total:
+        return True
+    return 1 < (exact_dimension(sample) or 0) <= most
 
 
 def _gap(linked: Linked, count: int) -> float:
