@@ -23,7 +23,15 @@ def fit(job: Job, dataset: Contents, progress: Progress) -> Result:
         source_rows=dataset.source_rows,
     )
     model = NewModel(
-        found.model, dataset.missing, dataset.fill, assignments, job.id, job.dataset_id
+        found.model,
+        dataset.missing,
+        dataset.fill,
+        assignments,
+        job.id,
+        job.dataset_id,
+        naming=dataset.naming,
+        id_column=dataset.id_column,
+        left_out=dataset.left_out,
     )
     return model.insert
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from app.columns import positions_in_dataset
+from app.columns import Features, MismatchError, match_columns
 from app.gaps import places, stored_values
 from app.store import Store
 from app.store.arrays import pack_texts
@@ -39,18 +39,20 @@ def score(job: Job, store: Store, progress: Progress) -> Result:
 def _scored_blocks(
     dataset_id: str, stored: StoredModel, predictor: Predictor, store: Store, progress: Progress
 ) -> Iterator[ScoreBlock]:
-    datasets, wanted = store.datasets, predictor.model.features
-    shape, features = datasets.shape(dataset_id), datasets.get(dataset_id).features
-    columns = np.array(positions_in_dataset(features, wanted, sparse=shape.sparse))
+    datasets = store.datasets
+    shape, dataset = datasets.shape(dataset_id), datasets.get(dataset_id)
+    columns = Features(dataset.features, dataset.naming)
+    try:
+        match = match_columns(columns, stored.features, sparse=shape.sparse)
+    except MismatchError as error:  # The job was queued by a release that matched more loosely.
+        raise FitError(str(error)) from error
     row_ids, source_rows = datasets.origins(dataset_id)
     width = shape.n_values // shape.n_rows + len(predictor.classes) + len(ScoreBlock._fields)
     step = max(1, BLOCK_CELLS // width)
     for start in range(0, shape.n_rows, step):
         progress(start / shape.n_rows, "scoring")
         points = datasets.rows_with_gaps(dataset_id, slice(start, start + step))
-        if features != wanted:
-            points = _with_columns(points, columns)
-        points, kept = _settled(points, stored)
+        points, kept = _settled(match.apply(points), stored)
         rows = start + kept
         if rows.size:
             yield ScoreBlock(
@@ -76,13 +78,6 @@ def _settled(points: Points, stored: StoredModel) -> tuple[Points, Ints]:
         )
     stored_values(points)[gaps] = stored.fill[columns]
     return points, kept
-
-
-def _with_columns(points: Points, columns: Ints) -> Points:
-    if isinstance(points, np.ndarray):
-        return points.take(columns, axis=1)
-    points.resize((points.shape[0], points.shape[1] + 1))  # The column of zeros.
-    return points[:, columns].sorted_indices()
 
 
 class _Spool:

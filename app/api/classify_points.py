@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
+from app.columns import check_width
 from app.gaps import places, stored_values
 from app.ingest import IngestError
 from app.ingest.errors import counted, listing, quote
+from app.ingest.matching import refusing_mismatch
 from app.store.datasets import Missing
 from core.arrays import LARGEST_VALUE, Floats, Ints, Points
 
@@ -48,7 +50,7 @@ def batch_from_array(array: Floats, features: Sequence[str]) -> Batch:
     if array.ndim == 1:
         array = array.reshape((-1, 1) if len(features) == 1 else (1, -1))
     if array.shape[1] != len(features):
-        raise _wrong_width("Each row", array.shape[1], features)
+        _check_width("Each row", array.shape[1], features)
     return Batch(array)
 
 
@@ -100,7 +102,7 @@ def _without_rows(batch: Batch, rows: Ints, found: str) -> Batch:
 def _dense(rows: list[list[Any]], features: Sequence[str]) -> Floats:
     for position, row in enumerate(rows):
         if len(row) != len(features):
-            raise _wrong_width(f"points[{position}]", len(row), features)
+            _check_width(f"points[{position}]", len(row), features)
     _require_numbers(rows)
     return np.array(rows, np.float64)
 
@@ -154,8 +156,6 @@ def _require_numbers(rows: list[list[Any]]) -> None:
                 )
 
 
-def _wrong_width(what: str, width: int, features: Sequence[str]) -> IngestError:
-    return IngestError(
-        f"{what} has {counted(width, 'value')}, but the model has "
-        f"{counted(len(features), 'feature')}. Send {listing(features)}, in that order."
-    )
+def _check_width(what: str, width: int, features: Sequence[str]) -> None:
+    with refusing_mismatch():
+        check_width(what, width, features)

@@ -11,17 +11,16 @@ from app.api.docs import BINARY
 from app.api.errors import ApiError
 from app.api.jobs import IdempotencyKey
 from app.api.models_schemas import ModelReference
+from app.api.predictors import LoadedModel
 from app.api.routing import attachment, strict_router
 from app.api.score_files import as_csv, as_parquet, columns_of
-from app.columns import positions_in_dataset
-from app.ingest.errors import counted, listing
-from app.ingest.table import default_names
+from app.columns import Features, match_columns
+from app.ingest.matching import refusing_mismatch
 from app.logs import request_id
 from app.store.datasets import Dataset
 from app.store.jobs import Job
 from app.store.scores import Classes
 from core.model import Document
-from core.prediction import Predictor
 
 router = strict_router("scores")
 
@@ -41,7 +40,7 @@ def submit_scoring(
     service: Service,
     idempotency_key: IdempotencyKey = None,
 ) -> Job:
-    """Queue a job that classifies every row of a dataset. Columns are matched by name.
+    """Queue a job that classifies every row of a dataset. Columns are matched as by /classify.
 
     A model's name is looked up now, so moving it later does not affect the job.
     """
@@ -49,7 +48,7 @@ def submit_scoring(
     job = store.jobs.replay(idempotency_key, document)
     if job is None:
         loaded = service.predictors.load(store.models.id_of(model_id))
-        _check_it_can_work(store.datasets.get(spec.dataset_id), loaded.predictor, service)
+        _check_it_can_work(store.datasets.get(spec.dataset_id), loaded, service)
         job = store.jobs.add(
             "score",
             document,
@@ -90,24 +89,12 @@ def delete_scores(job_id: str, service: Service) -> None:
     service.store.scores.delete(job_id)
 
 
-def _check_it_can_work(dataset: Dataset, predictor: Predictor, service: Context) -> None:
-    wanted = predictor.model.features
-    positions = positions_in_dataset(dataset.features, wanted, sparse=dataset.sparse)
-    if absent := [name for name, at in zip(wanted, positions, strict=True) if at is None]:
-        raise ApiError(
-            422,
-            f"The dataset lacks {len(absent):,} of the model's {counted(len(wanted), 'feature')}: "
-            f"{listing(absent)}. It has {listing(dataset.features)}. Upload it with the model's "
-            "column names; feature_columns keeps a column that would be left out.",
-        )
-    is_bare_array = dataset.features == default_names(dataset.n_features) and not dataset.sparse
-    if is_bare_array and dataset.n_features != len(wanted):
-        raise ApiError(
-            422,
-            f"The dataset has {counted(dataset.n_features, 'unnamed column')}, but the model has "
-            f"{counted(len(wanted), 'feature')}. Upload it with just those, or name the columns.",
-        )
-    service.limits.check_cells(dataset.n_rows * len(predictor.classes), "The table of posteriors")
+def _check_it_can_work(dataset: Dataset, loaded: LoadedModel, service: Context) -> None:
+    columns = Features(dataset.features, dataset.naming)
+    with refusing_mismatch():
+        match_columns(columns, loaded.stored.features, sparse=dataset.sparse)
+    n_cells = dataset.n_rows * len(loaded.predictor.classes)
+    service.limits.check_cells(n_cells, "The table of posteriors")
 
 
 def _classes_scored(job_id: str, service: Context) -> Classes:

@@ -1,11 +1,10 @@
 """Gather a frame's batches into one matrix, refusing any cell that is no usable number."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from app.columns import Features
 from app.ingest.errors import IngestError, counted, quote
 from app.ingest.frame import Batch, Column, Frame, Hint, as_text, joined
 from app.ingest.limits import Limits
@@ -21,7 +20,7 @@ _NO_LABEL = frozenset({"", "?", "NA", "N/A", "#N/A", "NaN", "nan", "null", "NULL
 """Fewer spellings than for numbers: "none" and "-" can be classes."""
 
 
-def assemble(frame: Frame, options: ReadOptions, limits: Limits, wanted: Sequence[str]) -> Table:
+def assemble(frame: Frame, options: ReadOptions, limits: Limits, wanted: Features) -> Table:
     """The frame as a table, with NaN in missing cells. `wanted`: a model's features, if any."""
     if not frame.first.columns or not len(frame.first.columns[0]):
         raise IngestError(
@@ -72,7 +71,7 @@ class _Gathered:
     def table(self, frame: Frame) -> Table:
         names = self.roles.names
         table = Table(self.points, [names[j] for j in self.roles.features])
-        table.named = frame.names is not None
+        table.naming = "position" if frame.names is None else "given"
         table.row_ids = frame.ids
         if frame.labels and self.options.label_column is None:
             table.labels, table.label_column = frame.labels, "labels"
@@ -94,7 +93,7 @@ class _Gathered:
         names = [tidy(name) for name in given] or default_names(len(self.points))
         features, warnings = unique_names(names)
         table = Table(np.ascontiguousarray(self.points.T), features, warnings=warnings)
-        table.named = bool(given)
+        table.naming = "given" if given else "position"
         if frame.names is not None:
             table.row_ids = [self.roles.names[j] for j in self.roles.features]
         return self._with_labels(table)

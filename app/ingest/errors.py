@@ -1,10 +1,11 @@
 """Refusals of an upload. Each message names a cause and a remedy."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 
-_LONGEST_QUOTE = 60
-_LONGEST_LISTING = 8
+from app.quoting import counted, listing, quote
+
+__all__ = ["IngestError", "TooLargeError", "counted", "listing", "quote", "refusing_damage"]
 
 
 class IngestError(ValueError):
@@ -13,22 +14,6 @@ class IngestError(ValueError):
 
 class TooLargeError(IngestError):
     """Input that is past one of the limits."""
-
-
-def quote(text: str) -> str:
-    """The user's text as it appears in a message: short, and with control characters escaped."""
-    return repr(text if len(text) <= _LONGEST_QUOTE else text[:_LONGEST_QUOTE] + "…")
-
-
-def listing(names: Sequence[str]) -> str:
-    """The first few of `names`, quoted."""
-    shown = ", ".join(map(quote, names[:_LONGEST_LISTING]))
-    hidden = len(names) - _LONGEST_LISTING
-    return f"{shown} and {hidden:,} more" if hidden > 0 else shown
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 @contextmanager

@@ -1,21 +1,20 @@
 """Column names: tidied, made unique, and looked up as the user gives them."""
 
 import re
-import unicodedata
 from collections.abc import Sequence
 
+from app.columns import unpadded
 from app.ingest.errors import IngestError, listing, quote
 from app.ingest.options import ReadOptions
 
 LABEL_NAMES = ("label", "class", "target")
 
-_INVISIBLE = re.compile("[\x00-\x08\x0e-\x1f\x7f\u200b\ufeff]")
 _UNNAMED = re.compile(r"Unnamed: \d+|__index_level_\d+__")
 
 
 def tidy(name: str) -> str:
     """A name without padding or invisible characters; "" for the placeholders of pandas."""
-    name = " ".join(_INVISIBLE.sub("", unicodedata.normalize("NFC", name)).split())
+    name = unpadded(name)
     return "" if _UNNAMED.fullmatch(name) else name
 
 

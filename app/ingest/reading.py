@@ -7,6 +7,7 @@ from email.message import Message
 from pathlib import Path
 from typing import Any
 
+from app.columns import NO_FEATURES, Features
 from app.ingest import sniff
 from app.ingest.assemble import assemble
 from app.ingest.errors import IngestError
@@ -66,16 +67,20 @@ def read_points(
     filename: str | None = None,
     content_type: str | None = None,
 ) -> Table:
-    """Read points for a model with these `features`, in their order. Missing cells stay NaN."""
+    """Read points for a model with these `features`, in their order. Missing cells stay NaN.
+
+    Pass them as `Features` where it is on record how the model came by their names.
+    """
+    wanted = Features.of(features)
     with path.open("rb") as file:
-        table = _read(Source(file, options, limits, features), filename, content_type)
-    return match_features(table, features)
+        table = _read(Source(file, options, limits, wanted), filename, content_type)
+    return match_features(table, wanted)
 
 
 def table_from_json(document: Any, options: ReadOptions, limits: Limits) -> Table:
     """Read a dataset from parsed JSON, as `read_table` would from its text."""
     found = records.from_document(document, options, limits)
-    table = assemble(found, options, limits, ()) if isinstance(found, Frame) else found
+    table = assemble(found, options, limits, NO_FEATURES) if isinstance(found, Frame) else found
     return settle_missing(table, options.missing)
 
 

@@ -5,7 +5,7 @@ import gzip
 import io
 import re
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from lzma import LZMAError
@@ -15,6 +15,7 @@ from zipfile import BadZipFile
 
 import charset_normalizer
 
+from app.columns import NO_FEATURES, Features
 from app.ingest.errors import refusing_damage
 from app.ingest.limits import Limits
 from app.ingest.options import ReadOptions
@@ -44,7 +45,7 @@ class Source:
     """Seekable. For a text format it is UTF-8, and its lines end in LF or CR LF."""
     options: ReadOptions
     limits: Limits
-    wanted: Sequence[str] = ()
+    wanted: Features = NO_FEATURES
     """The features of the model that the points are for, if any."""
 
 

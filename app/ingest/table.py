@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+from app.columns import Naming
 from app.ingest.options import Missing
 from core.arrays import Floats, Ints, Mask, Points
 
@@ -25,8 +26,9 @@ class Table:
     gaps: Mask | None = None
     """Which of the stored values were missing, if any were filled."""
     warnings: list[str] = field(default_factory=list)
-    named: bool = False
-    """Whether `features` are the file's own names, not ones made up from positions."""
+    naming: Naming = "position"
+    left_out: list[str] = field(default_factory=list)
+    """The file's columns that are neither features, nor its label, nor its row ids."""
 
 
 def default_names(count: int, first: int = 0) -> list[str]:

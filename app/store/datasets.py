@@ -11,6 +11,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from sqlalchemy import Connection, Row, select, tuple_
 
+from app.columns import Naming
 from app.store import arrays
 from app.store.arrays import Array
 from app.store.database import Database
@@ -37,6 +38,9 @@ class Dataset(Record):
     """Rows in the upload, counting those that `missing=drop` left out."""
     sparse: bool
     features: list[str]
+    naming: Naming | None = None
+    """Whether the file gave the features' names, or they were made from its positions or from its
+    svmlight indices. Null if the release that stored the dataset did not record it."""
     label_column: str | None
     id_column: str | None
     missing: Missing
@@ -58,6 +62,10 @@ class Contents:
     missing: Missing = "median"
     fill: Floats | None = None
     """What stands in for a missing value of each feature."""
+    naming: Naming | None = None
+    id_column: str | None = None
+    left_out: Sequence[str] = ()
+    """The file's columns that were neither features, nor its label, nor its row ids."""
 
 
 class Datasets:
@@ -99,7 +107,9 @@ class Datasets:
             sparse=isinstance(points, csr_array),
             features=contents.features,
             label_column=label_column,
-            id_column=id_column,
+            id_column=id_column or contents.id_column,
+            naming=contents.naming,
+            left_out=list(contents.left_out),
             missing=contents.missing,
             warnings=list(warnings),
             class_counts=class_counts,
@@ -168,6 +178,9 @@ class Datasets:
                 source_rows=reader.optional("source_rows"),
                 missing=row.missing,
                 fill=reader.optional("fill"),
+                naming=row.naming,
+                id_column=row.id_column,
+                left_out=row.left_out or (),
             )
 
     def delete(self, dataset_id: str) -> None:

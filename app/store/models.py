@@ -7,6 +7,7 @@ from datetime import datetime
 from pydantic import Field
 from sqlalchemy import Connection, select
 
+from app.columns import Features, Naming
 from app.store import arrays
 from app.store.arrays import Array
 from app.store.database import Database
@@ -43,6 +44,8 @@ class StoredModel:
     model: Model
     fill: Floats | None
     """What stands in for a missing value of each feature."""
+    features: Features
+    """The model's features, as the columns of other data are matched to them."""
 
 
 @dataclass(frozen=True)
@@ -67,6 +70,10 @@ class NewModel:
     assignments: Assignments | None = None
     job_id: str | None = None
     dataset_id: str | None = None
+    naming: Naming | None = None
+    id_column: str | None = None
+    left_out: Sequence[str] = ()
+    """These three are its dataset's, and help to match the columns of other data."""
 
     def insert(self, connection: Connection) -> str:
         """Store the model in the caller's transaction, and return its id."""
@@ -86,6 +93,9 @@ class NewModel:
             "n_clusters": len(cluster_rows),
             "missing": self.missing,
             "document": document,
+            "naming": self.naming,
+            "id_column": self.id_column,
+            "left_out": list(self.left_out),
         }
         connection.execute(models.insert().values(created_at=Now()), row)
         connection.execute(clusters.insert(), cluster_rows)
@@ -155,7 +165,9 @@ class Models:
             for cluster in cluster_rows
         ]
         model = Model.model_validate(row.document | {"clusters": documents})
-        return StoredModel(self._with_names([ModelSummary.model_validate(row)])[0], model, fill)
+        summary = self._with_names([ModelSummary.model_validate(row)])[0]
+        features = Features(model.features, row.naming, row.id_column, row.left_out or ())
+        return StoredModel(summary, model, fill, features)
 
     def page(self, limit: int, cursor: str | None = None) -> Page[ModelSummary]:
         query = select(*ModelSummary.columns(models))

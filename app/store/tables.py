@@ -87,6 +87,8 @@ datasets = Table(
     Column("warnings", JSON, nullable=False),
     Column("features", JSON, nullable=False),
     Column("class_counts", JSON(none_as_null=True)),
+    Column("naming", Text),
+    Column("left_out", JSON),
 )
 
 jobs = Table(
@@ -127,6 +129,9 @@ models = Table(
     Column("n_clusters", Integer, nullable=False),
     Column("missing", Text, nullable=False),
     Column("document", JSON, nullable=False),
+    Column("naming", Text),
+    Column("id_column", AnyText),
+    Column("left_out", JSON),
 )
 
 clusters = Table(

@@ -51,14 +51,15 @@ def read(source: Source) -> Table:
     values = np.concatenate([part.values for part in parts])
     del parts
 
-    base = _index_base(source, int(indices.min(initial=1)))
+    base = _index_base(options.index_base, int(indices.min(initial=1)))
     indices -= base
-    width = max(highest + 1 - base, len(source.wanted))
+    width = max(highest + 1 - base, 1)
     if n_stored < 2**31:
         starts = starts.astype(np.int32)  # Or SciPy would widen the indices to match.
     points = csr_array((values, indices, starts), shape=(n_rows, width))
     points.sort_indices()
     table = table_of(points, options.model_copy(update={"label_column": None}), first_name=base)
+    table.naming = "index" if options.index_base is None else "stated_index"
     if options.label_column != "" and any(labels):
         table.labels, table.label_column = labels, "label"
     if base and options.index_base is None and not source.wanted:
@@ -69,11 +70,8 @@ def read(source: Source) -> Table:
     return table
 
 
-def _index_base(source: Source, lowest: int) -> int:
-    """As the user says; else as in the model's dataset; else 1 unless an index is 0."""
-    base = source.options.index_base
-    if base is None and source.wanted and source.wanted[0] in ("x0", "x1"):
-        base = int(source.wanted[0][1])
+def _index_base(base: int | None, lowest: int) -> int:
+    """As the user says; else 1 unless an index is 0."""
     if base == 1 and lowest == 0:
         raise IngestError(
             "The file has an index 0, but its indices should count from 1. "
