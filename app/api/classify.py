@@ -73,7 +73,7 @@ async def classify(request: Request) -> Response:
         )
     query = validated(ClassifyQuery, _query(request))
     loaded = await service.predictors.get(query.model_id)
-    features, limit = loaded.stored.model.features, Limit.of(service.settings, "max_classify_bytes")
+    features, limit = loaded.stored.features, Limit.of(service.settings, "max_classify_bytes")
 
     def answer(batch: Batch) -> Response:
         return _answer(request, loaded, batch, query)
@@ -116,7 +116,7 @@ async def _classify_json(request: Request, service: Context) -> Response:
     loaded = await service.predictors.get(asked.model_id)
 
     def answer() -> Response:
-        batch = batch_from_json(asked.points, loaded.stored.model.features)
+        batch = batch_from_json(asked.points, loaded.stored.features)
         return _answer(request, loaded, batch, asked)
 
     if is_quick(len(body), len(asked.points) * (EXPLAIN_COST if asked.explain else 1), loaded):

@@ -143,6 +143,8 @@ async def _store(service: Context, name: str | None, read: Callable[[], Table]) 
             source_rows=table.source_rows,
             missing=table.missing,
             fill=table.fill,
+            naming=table.naming,
+            left_out=table.left_out,
         )
         return service.store.datasets.add(
             contents,
