@@ -1,5 +1,6 @@
 """POST /classify: posteriors for new points, answered in this process with no queue."""
 
+import io
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -21,6 +22,8 @@ from app.api.routing import SMALL_BODY_BYTES, strict_router
 from app.ingest import read_points
 from app.ingest.jsontext import parse_json
 from app.ingest.npy import array_from_bytes
+from app.ingest.source import unpacked
+from core.arrays import Floats
 
 router = strict_router("classify")
 
@@ -81,8 +84,7 @@ async def classify(request: Request) -> Response:
     if media_type(request) == NPY:
         body = await read_buffer(request, limit)
         return await on_a_thread(
-            service,
-            lambda: answer(batch_from_array(array_from_bytes(body, service.limits), features)),
+            service, lambda: answer(batch_from_array(_array(body, service), features))
         )
     async with spooled(request, limit, service.settings.spool_dir) as file:
 
@@ -98,6 +100,13 @@ async def classify(request: Request) -> Response:
             return Batch(table.points, table.row_ids, warnings=table.warnings)
 
         return await on_a_thread(service, lambda: answer(read()))
+
+
+def _array(body: memoryview, service: Context) -> Floats:
+    if bytes(body[:2]) != b"\x1f\x8b":
+        return array_from_bytes(body, service.limits)
+    with unpacked(io.BytesIO(body), service.limits) as file:
+        return array_from_bytes(file.read(), service.limits)
 
 
 async def _classify_json(request: Request, service: Context) -> Response:
