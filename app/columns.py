@@ -96,7 +96,7 @@ def positions_by_name(names: Sequence[str], wanted: Sequence[str]) -> list[int |
     exact = {name: position for position, name in enumerate(names)}
     if exact.keys() >= set(wanted):
         return [exact[name] for name in wanted]
-    folded, wanted_folded = _by_folded_name(names), _by_folded_name(wanted)
+    folded, wanted_folded = by_folded_name(names), by_folded_name(wanted)
     alike = {wanted[at]: folded.get(name) for name, at in wanted_folded.items() if at is not None}
     return [exact.get(name, alike.get(name)) for name in wanted]
 
@@ -106,8 +106,8 @@ def unpadded(name: str) -> str:
     return " ".join(_INVISIBLE.sub("", unicodedata.normalize("NFC", name)).split())
 
 
-def _by_folded_name(names: Sequence[str]) -> dict[str, int | None]:
-    """None for a name that several share."""
+def by_folded_name(names: Sequence[str]) -> dict[str, int | None]:
+    """Positions by unpadded name, without regard to case; None for a name that several share."""
     positions: dict[str, int | None] = {}
     for position, name in enumerate(names):
         folded = unpadded(name).casefold()

@@ -2,22 +2,22 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from itertools import chain
 from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from app.columns import check_width
+from app.columns import Features, check_width
 from app.gaps import places, stored_values
-from app.ingest import IngestError
-from app.ingest.errors import counted, listing, quote
+from app.ingest import IngestError, Limits
+from app.ingest.errors import counted, quote
+from app.ingest.formats.records import are_numbers
 from app.ingest.matching import refusing_mismatch
+from app.ingest.objects import read_objects
 from app.store.datasets import Missing
 from core.arrays import LARGEST_VALUE, Floats, Ints, Points
 
 _SPARSE_KEYS = {"indices", "values"}
-_CELL_TYPES = {int, float, type(None)}
 
 
 @dataclass(frozen=True)
@@ -108,17 +108,8 @@ def _dense(rows: list[list[Any]], features: Sequence[str]) -> Floats:
 
 
 def _by_name(rows: list[dict[str, Any]], features: Sequence[str]) -> Batch:
-    try:
-        cells = [[row[name] for name in features] for row in rows]
-    except KeyError as error:
-        position = next(i for i, row in enumerate(rows) if error.args[0] not in row)
-        raise IngestError(
-            f"points[{position}] lacks the column {quote(error.args[0])}. The model needs "
-            f"{listing(features)}; send null for a missing value."
-        ) from None
-    unknown = sorted(set().union(*rows).difference(features))
-    warnings = [f"Ignored columns that the model lacks: {listing(unknown)}."] if unknown else []
-    return Batch(_dense(cells, features), warnings=warnings)
+    table = read_objects(rows, Features.of(features), Limits())
+    return Batch(table.points, table.row_ids, warnings=table.warnings)
 
 
 def _sparse(rows: list[dict[str, Any]], width: int) -> csr_array:
@@ -145,11 +136,11 @@ def _sparse(rows: list[dict[str, Any]], width: int) -> csr_array:
 
 
 def _require_numbers(rows: list[list[Any]]) -> None:
-    if set(map(type, chain.from_iterable(rows))) <= _CELL_TYPES:
+    if are_numbers(rows):
         return
     for position, row in enumerate(rows):
         for cell in row:
-            if type(cell) not in _CELL_TYPES:
+            if not are_numbers([[cell]]):
                 raise IngestError(
                     f"points[{position}] holds {quote(str(cell))}, which is not a number. "
                     "Send numbers without quotes, and null for a missing value."

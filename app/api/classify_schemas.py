@@ -8,7 +8,8 @@ from app.api.datasets import SparseRow
 from app.ingest import ReadOptions
 from core.model import Document
 
-JsonRows = list[list[float | None]] | list[dict[str, float | None]] | list[SparseRow]
+Cell = float | str | bool | list[float | None] | None
+JsonRows = list[list[float | None]] | list[dict[str, Cell]] | list[SparseRow]
 
 
 class ClassifyOptions(Document):
@@ -27,7 +28,7 @@ class ClassifyRequest(ClassifyOptions):
     # Described here, but checked by `batch_from_json`, which is quicker and says more.
     points: SkipValidation[JsonRows]
     """Rows in the order of the model's features, objects by column name, or sparse rows.
-    Null is a missing value."""
+    Objects are read as the rows of a CSV file are. Null is a missing value."""
 
 
 class ClassifyQuery(ClassifyOptions, ReadOptions):

@@ -5,19 +5,19 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from app.columns import Features
-from app.ingest.errors import IngestError, counted, quote
+from app.ingest.doubts import doubts_about
+from app.ingest.errors import IngestError, quote
 from app.ingest.frame import Batch, Column, Frame, Hint, as_text, joined
-from app.ingest.limits import Limits
+from app.ingest.labels import set_labels
+from app.ingest.limits import Limits, check_width
 from app.ingest.names import label_row_names, tidy, unique_names
 from app.ingest.numerals import Cells, NumberReader, is_number, truth_values
 from app.ingest.options import ReadOptions
 from app.ingest.roles import Roles, choose_roles
 from app.ingest.table import Table, default_names
 from app.ingest.values import first_unusable, unusable
+from app.ingest.vectors import item_names, read_vectors
 from core.arrays import Floats
-
-_NO_LABEL = frozenset({"", "?", "NA", "N/A", "#N/A", "NaN", "nan", "null", "NULL"})
-"""Fewer spellings than for numbers: "none" and "-" can be classes."""
 
 
 def assemble(frame: Frame, options: ReadOptions, limits: Limits, wanted: Features) -> Table:
@@ -31,12 +31,14 @@ def assemble(frame: Frame, options: ReadOptions, limits: Limits, wanted: Feature
     roles = choose_roles(frame, options, wanted)
     gathered = _Gathered(roles, options, limits, NumberReader(options, frame.delimiter))
     gathered.add(frame.first)
-    numeric = frozenset(roles.features) - roles.unproven
+    numeric = frozenset(roles.features) - roles.unproven - roles.vectors.keys()
     for batch in frame.rest(Hint(numeric, gathered.numbers.decimal)):
         gathered.add(batch)
     table = gathered.transposed(frame) if options.transpose else gathered.table(frame)
     table.n_source_rows = table.points.shape[0]
     table.warnings[:0] = frame.warnings + roles.warnings + gathered.numbers.warnings
+    if not (roles.chosen or roles.vectors or wanted or options.transpose):
+        table.warnings += doubts_about(table.points, table.features)
     return table
 
 
@@ -45,11 +47,14 @@ class _Gathered:
         self, roles: Roles, options: ReadOptions, limits: Limits, numbers: NumberReader
     ) -> None:
         self.roles, self.options, self.limits, self.numbers = roles, options, limits, numbers
-        self.points = np.empty((0, len(roles.features)))
+        self.scalars = [j for j in roles.features if j not in roles.vectors]
+        width = len(self.scalars) + sum(roles.vectors.values())
+        check_width(width)
+        self.points = np.empty((0, width))
         self.labels: list[str] = []
         self.row_ids: list[str] = []
         self.label_name = None if roles.label is None else roles.names[roles.label]
-        self.unproven = {k for k, j in enumerate(roles.features) if j in roles.unproven}
+        self.unproven = {k for k, j in enumerate(self.scalars) if j in roles.unproven}
         self.disproven: list[int] = []
 
     def add(self, batch: Batch) -> None:
@@ -58,8 +63,8 @@ class _Gathered:
         start, n_rows = len(self.points), len(batch.columns[0])
         if not n_rows:
             return
-        self.limits.check_cells((start + n_rows) * len(batch.columns))
-        values = self._convert(batch)
+        self.limits.check_cells((start + n_rows) * max(len(batch.columns), self.points.shape[1]))
+        values = self._with_vectors(batch) if self.roles.vectors else self._convert(batch)
         # Growing in place remaps the pages and copies none, so the peak is one matrix.
         self.points.resize((start + n_rows, values.shape[1]), refcheck=False)
         self.points[start:] = values
@@ -72,6 +77,11 @@ class _Gathered:
         names = self.roles.names
         table = Table(self.points, [names[j] for j in self.roles.features])
         table.naming = "position" if frame.names is None else "given"
+        table.left_out = self.roles.left_out
+        if self.roles.vectors and frame.names is None:
+            table.features = default_names(self.points.shape[1])
+        elif self.roles.vectors:
+            table.features, table.warnings = unique_names(self._item_names())
         table.row_ids = frame.ids
         if frame.labels and self.options.label_column is None:
             table.labels, table.label_column = frame.labels, "labels"
@@ -100,13 +110,16 @@ class _Gathered:
 
     def _with_labels(self, table: Table) -> Table:
         if self.label_name is not None:
-            table.label_column = self.label_name
-            table.labels = self.labels
-            if n_unlabelled := table.labels.count(""):
-                table.warnings.append(
-                    f"The label is empty or marked as missing in {counted(n_unlabelled, 'row')}."
-                )
+            set_labels(table, self.label_name, self.labels, self.options)
         return table
+
+    def _item_names(self) -> list[str]:
+        names, vectors = self.roles.names, self.roles.vectors
+        return [
+            name
+            for j in self.roles.features
+            for name in (item_names(names[j], vectors[j]) if j in vectors else [names[j]])
+        ]
 
     def _take_label_row(self, batch: Batch) -> Batch:
         if self.roles.id is None or self.label_name is not None:
@@ -121,18 +134,36 @@ class _Gathered:
         columns = [column.take(pa.array(kept)) for column in batch.columns]
         return Batch(columns, lambda position: batch.place(kept[position]))
 
+    def _with_vectors(self, batch: Batch) -> Floats:
+        scalars = iter(self._convert(batch).T if self.scalars else ())
+        return np.column_stack(
+            [
+                self._vectors(batch, j) if j in self.roles.vectors else next(scalars)
+                for j in self.roles.features
+            ]
+        )
+
+    def _vectors(self, batch: Batch, j: int) -> Floats:
+        length = self.roles.vectors[j]
+        values = read_vectors(batch.columns[j], length, lambda row: self._place(batch, row, j))
+        values = self.numbers.without_sentinels(values)
+        if (position := first_unusable(values)) is not None:
+            raise unusable(self._place(batch, position // length, j), values.flat[position])
+        return values
+
     def _convert(self, batch: Batch) -> Floats:
-        columns = [batch.columns[j] for j in self.roles.features]
+        columns = [batch.columns[j] for j in self.scalars]
         if self.roles.chosen:
             columns = [truth_values(column) for column in columns]
         cells = self.numbers.read(columns)
         self._judge_unproven(cells)
         if cells.words is not None and cells.words.any():
             row, k = divmod(int(cells.words.argmax()), len(columns))
-            raise _stray_word(self._place(batch, row, k), as_text(columns[k])[row].as_py())
+            word = as_text(columns[k])[row].as_py()
+            raise _stray_word(self._place(batch, row, self.scalars[k]), word)
         if (position := first_unusable(cells.values)) is not None:
             row, k = divmod(position, len(columns))
-            raise unusable(self._place(batch, row, k), cells.values[row, k])
+            raise unusable(self._place(batch, row, self.scalars[k]), cells.values[row, k])
         return cells.values
 
     def _judge_unproven(self, cells: Cells) -> None:
@@ -148,8 +179,8 @@ class _Gathered:
         if cells.words is not None:
             cells.words[:, self.disproven] = False
 
-    def _place(self, batch: Batch, row: int, k: int) -> str:
-        return f"{batch.place(row)}, column {quote(self.roles.names[self.roles.features[k]])}"
+    def _place(self, batch: Batch, row: int, j: int) -> str:
+        return f"{batch.place(row)}, column {quote(self.roles.names[j])}"
 
 
 def _strings(column: Column) -> list[str]:
@@ -163,7 +194,7 @@ def _strings(column: Column) -> list[str]:
 def _labels(column: Column) -> list[str]:
     """Rows of one class share one string."""
     encoded = joined([as_text(column)]).dictionary_encode()
-    classes = ["" if name in _NO_LABEL else name for name in _strings(encoded.dictionary)]
+    classes = _strings(encoded.dictionary)
     labels: list[str] = np.array(classes, object)[encoded.indices.to_numpy()].tolist()
     return labels
 

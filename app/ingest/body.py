@@ -3,8 +3,10 @@
 import re
 
 from app.ingest.errors import IngestError, counted
-from app.ingest.layout import Layout, Row
+from app.ingest.layout import Layout
 from app.ingest.numerals import is_number, is_word
+from app.ingest.page import Row
+from app.ingest.vectors import begins_a_vector
 
 _SUMMARY = re.compile(
     r"(grand |sub)?(totals?|sum|summe|gesamt|mean|average|avg|mittelwert|median):?", re.IGNORECASE
@@ -59,6 +61,8 @@ class Body:
         above = {row.cells[0] for row in rows[:end]} - {""}
         if not footer or len(footer) > _LONGEST_FOOTER or footer[-1].cells[0] in above:
             return rows
+        if not end and all(len(row.cells) == self.width for row in footer):
+            return rows  # There is nothing above that they could sum up.
         self.warnings.append(
             f"Skipped {counted(len(footer), 'line')} of totals or notes below the data, from line "
             f"{footer[0].line}: {footer[0].quoted()}. Pass skip_footer=0 to read them as data."
@@ -69,7 +73,8 @@ class Body:
         filled = [cell for cell in row.cells if cell]
         if _SUMMARY.fullmatch(filled[0]):
             return True
-        if len(row.cells) == self.width and (len(filled) > 1 or self.width == 1):
+        is_whole = len(filled) > 1 or self.width == 1 or begins_a_vector(filled[0])
+        if len(row.cells) == self.width and is_whole:
             return False
         return is_word(filled[0]) and 2 * sum(map(is_number, filled)) < len(filled)
 

@@ -9,10 +9,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 Column: TypeAlias = Any
-"""An Arrow array, chunked or not: of numbers, of strings, or of `MIXED` cells."""
+"""An Arrow array, chunked or not: of numbers, strings, lists of numbers, or `MIXED` cells."""
 
 MIXED = pa.struct({"number": pa.float64(), "text": pa.string()})
 """A cell of a spreadsheet or of JSON, where one column can hold both."""
+
+UNREAD = "[…]"
+"""The text of a cell that has none, such as a nested record."""
 
 BATCH_CELLS = 2**19
 """Cells that a reader hands over at a time: enough to amortise a call, and little memory."""
@@ -67,8 +70,14 @@ def is_numeric(column: Column) -> bool:
     return bool(pa.types.is_floating(column.type) or pa.types.is_integer(column.type))
 
 
+def is_list(column: Column) -> bool:
+    return bool(pa.types.is_large_list(column.type))
+
+
 def as_text(column: Column) -> Column:
     """Each cell as a trimmed string; "" for an empty one."""
+    if is_list(column):
+        return pc.if_else(column.is_null(), "", UNREAD)
     if column.type == MIXED:
         number, text = column.flatten()
         column = pc.coalesce(text, number.cast(pa.string()))

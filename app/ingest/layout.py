@@ -1,33 +1,23 @@
 """Where the table starts in a page of cells: titles, the header, a row of units, then data."""
 
 import re
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from itertools import pairwise
 
-from app.ingest.errors import IngestError, counted, quote
-from app.ingest.names import label_row_names, tidy
-from app.ingest.numerals import is_missing, is_number, is_word
+from app.columns import positions_by_name
+from app.ingest.errors import IngestError, counted
+from app.ingest.frame import Frame
+from app.ingest.identifiers import is_telling
+from app.ingest.names import tidy
+from app.ingest.numerals import is_number, is_word
 from app.ingest.numeric_header import is_numeric_header
 from app.ingest.options import WHITESPACE, ReadOptions
+from app.ingest.page import VALUE_LIKE, Page, Row
+from app.ingest.stacked_header import Declared, are_names, describes, joined_names, orange_header
 
-_JUDGED_ROWS = 40
-_VALUE_LIKE = re.compile(r"[-+<>~]? ?[0-9]")
-_UNIT = re.compile(
-    r"[\[(].*[\])]|[-=_:]{3,}|[%‰$€£¥]|°.?|[kmcnµμ]?(m|g|s|l|L|V|A|W|N|J|Pa|Hz|mol)[²³23]?(/\w{1,3})?"
-    r"|K|h|min|deg|bar|ppm|rpm|dB|units?|EUR|USD"
-)
-
-
-class Row(NamedTuple):
-    line: int
-    cells: list[str]
-    """Trimmed, and not all blank."""
-    comment: bool = False
-
-    def quoted(self) -> str:
-        return quote(" ".join(cell for cell in self.cells[:20] if cell))
+_QUESTION_KEY = '{"'
+"""How the third line of a Qualtrics export begins, under the names and the questions."""
 
 
 @dataclass
@@ -39,13 +29,25 @@ class Layout:
     row_names: bool = False
     """The header is one name short: the first column holds row names, as R writes them."""
     warnings: list[str] = field(default_factory=list)
+    name_lines: set[int] = field(default_factory=set)
+    """Positions, like `start`, of the rows that the names were taken from."""
+    declared: Declared | None = None
+
+    def declare(self, frame: Frame) -> Frame:
+        """Mark in the frame what the header says about its columns."""
+        frame.index = 0 if self.row_names else None
+        if self.declared:
+            frame.label, frame.categorical = self.declared.label, self.declared.set_aside
+        return frame
 
 
 def find_layout(
     rows: list[Row], options: ReadOptions, wanted: Sequence[str], delimiter: str | None
 ) -> Layout:
     """Judge the first rows of a file. `wanted` names are known to make a header."""
-    page = _Page(rows, options, delimiter)
+    page = _HeadedPage(rows, options, delimiter)
+    if declared := page.declared_header():
+        return declared
     header = page.header(wanted)
     if header is None:
         layout = Layout(page.width, page.start_without_header())
@@ -57,7 +59,11 @@ def find_layout(
             layout.warnings.clear()
     else:
         layout = page.under_header(header)
-    skipped = [row for position, row in enumerate(rows[: layout.start]) if position != header]
+    skipped = [
+        row
+        for position, row in enumerate(rows[: layout.start])
+        if position not in layout.name_lines
+    ]
     numbers = [row for row in skipped if not row.comment and not any(map(is_word, row.cells))]
     if len(numbers) > 1:
         raise IngestError(
@@ -72,27 +78,20 @@ def find_layout(
     return layout
 
 
-class _Page:
-    """The first rows, with what their later half shows the data to be like."""
+class _HeadedPage(Page):
+    """Chooses the header among the first rows."""
 
-    def __init__(self, rows: list[Row], options: ReadOptions, delimiter: str | None) -> None:
-        self.rows, self.options, self.delimiter = rows, options, delimiter
-        content = [row.cells for row in rows if not row.comment]
-        if not content:
-            raise IngestError("The file is empty but for blank or comment lines. Send a table.")
-        later = content[len(content) // 2 :]
-        later = [cells for cells in later if any(map(is_number, cells))] or later
-        self.width = Counter(map(len, later)).most_common(1)[0][0]
-        later = [cells for cells in later if len(cells) == self.width]
-        self.body = later[:: -(-len(later) // _JUDGED_ROWS)]
-        self.numeric = [
-            position
-            for position, column in enumerate(zip(*self.body, strict=True))
-            if sum(map(is_number, column)) >= max(1, sum(map(is_word, column)))
-        ]
-        self.first_data = next(
-            (position for position, row in enumerate(rows) if self._is_data(row)), len(rows)
-        )
+    def declared_header(self) -> Layout | None:
+        """A header that gives each column's type and role, as Orange's does."""
+        top = next(position for position, row in enumerate(self.rows) if not row.comment)
+        lines = [row.cells for row in self.rows[top : top + 3]]
+        if self.options.header is False or len(lines[0]) != self.width or top >= self.first_data:
+            return None
+        if not (declared := orange_header(lines)) or top + declared.n_lines > self.first_data:
+            return None
+        warning = "The header gives the types and roles of the columns, and they were followed."
+        start = top + declared.n_lines
+        return Layout(self.width, start, declared.names, warnings=[warning], declared=declared)
 
     def header(self, wanted: Sequence[str]) -> int | None:
         """The position of the row of names."""
@@ -100,20 +99,20 @@ class _Page:
             return None
         top = next(position for position, row in enumerate(self.rows) if not row.comment)
         if self.options.header and self.options.skip_rows is not None:
-            return 0 if self._fits(self.rows[0]) else top
+            return 0 if self.fits(self.rows[0]) else top
         above = range(self.first_data if self.numeric else top + 1)
         if self.options.skip_rows is not None:
             above = above[: top + 1]
-        candidates = [position for position in above if self._could_name(self.rows[position])]
+        candidates = [position for position in above if self.could_name(self.rows[position])]
         if candidates:
             return self._best(candidates)
         if self.first_data == len(self.rows):
             return top
         first = self.rows[self.first_data]
-        below = [row.cells for row in self.rows[self.first_data + 1 :][:200] if self._is_data(row)]
+        below = [row.cells for row in self.rows[self.first_data + 1 :][:200] if self.is_data(row)]
         if (
             self.options.header
-            or (wanted and set(wanted) <= set(first.cells))
+            or (wanted and None not in positions_by_name(first.cells, wanted))
             or is_numeric_header(first.line, first.cells, below, self.numeric)
         ):
             return self.first_data
@@ -138,14 +137,20 @@ class _Page:
 
     def under_header(self, header: int) -> Layout:
         row = self.rows[header]
-        if not self._fits(row):
+        if not self.fits(row):
             raise self._mismatch(row)
-        start = header + 1
-        while start < self.first_data and self._is_subheading(self.rows[start]):
+        lines, cells = self._stacked(header) or ([header], row.cells)
+        start = lines[-1] + 1
+        while start < self.first_data and self.is_subheading(self.rows[start]):
             start += 1
-        names = [re.sub(r"^#(?=[^\W\d])", "", row.cells[0]), *row.cells[1 : self.width]]
-        layout = Layout(self.width, start, names)
-        if self._is_one_short(row):
+        names = [re.sub(r"^#(?=[^\W\d])", "", cells[0]), *cells[1 : self.width]]
+        layout = Layout(self.width, start, names, name_lines=set(lines))
+        if len(lines) > 1:
+            layout.warnings.append(
+                f"The column names were put together from line {self.rows[lines[0]].line} and "
+                "below. Pass skip_rows to take them from one line."
+            )
+        if self.is_one_short(row):
             self._check_row_names(row)
             layout.row_names = True
             names.insert(0, "")
@@ -157,84 +162,73 @@ class _Page:
             )
         return layout
 
-    def _numeric_cells(self, row: Row) -> list[str]:
-        cells = ["", *row.cells] if self._is_one_short(row) else row.cells
-        first = 0 if cells[0] else 1  # The corner above row names is blank in a header too.
-        return [cells[position] for position in self.numeric if first <= position < len(cells)]
+    def _stacked(self, header: int) -> tuple[list[int], list[str]] | None:
+        """The positions of rows that name the columns only together, and those names."""
+        if self.options.skip_rows is not None:
+            return None
+        for top in (header, header - 1):
+            if top < 0 or top + 1 > max(header, self.first_data - 1):
+                continue
+            upper, lower = self.rows[top : top + 2]
+            is_pair = lower.line == upper.line + 1 and not (upper.comment or lower.comment)
+            if not is_pair or not len(upper.cells) == len(lower.cells) == self.width:
+                continue
+            if self.is_units(lower) or upper.cells[0].endswith(":"):
+                continue
+            is_indexed = not lower.cells[0] and are_names(lower.cells[1:])
+            if is_indexed and self.has_row_numbers() and not is_telling(upper.cells[0]):
+                continue  # A title, over the blank that pandas leaves for its index.
+            if top == header and not self._could_complete(lower, upper):
+                continue
+            # pandas gives the name of its index a third line, with nothing else on it.
+            corner = [row.cells for row in self.rows[top + 2 : min(top + 3, self.first_data)]]
+            has_corner = any(cells[0] and not any(cells[1:]) for cells in corner)
+            above, below = ([""] * has_corner + row.cells[has_corner:] for row in (upper, lower))
+            if names := joined_names(above, below):
+                return list(range(top, top + 2 + has_corner)), names
+        return None
 
-    def _is_data(self, row: Row) -> bool:
-        if row.comment or len(row.cells) < self.width - 1 or any(row.cells[self.width :]):
-            return False
-        if row.cells[0].lower() in label_row_names(self.options):
-            return row is not self.rows[0]
-        cells = self._numeric_cells(row)
-        spelt_missing = self.options.missing_values
-        return (
-            not self._is_one_short(row)
-            and any(map(is_number, cells))
-            and not any(is_word(cell) and cell not in spelt_missing for cell in cells)
-        )
-
-    def _is_one_short(self, row: Row) -> bool:
-        return len(row.cells) == self.width - 1 and any(cells[-1] for cells in self.body)
-
-    def _fits(self, row: Row) -> bool:
-        used = max(len(cells) for cells in map(_without_trailing_blanks, self.body))
-        return len(row.cells) >= used - 1 and not any(row.cells[self.width :])
-
-    def _could_name(self, row: Row) -> bool:
-        cells = self._numeric_cells(row) or row.cells
-        n_words, n_numbers = sum(map(is_word, cells)), sum(map(is_number, cells))
-        if not self._fits(row) or (row.comment and len(row.cells) != self.width):
-            return False
-        if 2 * (n_words + n_numbers) <= len(cells) and n_words + n_numbers < len(cells):
-            return False  # A title, padded with empty cells.
-        if not n_numbers or row.comment:
-            return not n_numbers
-        if self.options.header:
-            return True
-        mistyped = any(is_word(cell) and _VALUE_LIKE.match(cell) for cell in cells)
-        if n_words >= n_numbers and not mistyped:
-            return True
-        below = [cells[-len(row.cells) :] for cells in self.body]
-        numbers = [position for position, cell in enumerate(row.cells) if is_number(cell)]
-        return len(row.cells) <= self.width and is_numeric_header(
-            row.line, row.cells, below, numbers
-        )
+    def _could_complete(self, row: Row, header: Row) -> bool:
+        """Whether the header needs the row below it, and that is no data with a stray word."""
+        cells = self.numeric_cells(row)
+        is_data = any(is_number(cell) or VALUE_LIKE.match(cell) for cell in cells)
+        lacks_names = not are_names(self.numeric_cells(header))
+        return lacks_names and any(map(is_word, cells)) and not is_data
 
     def _best(self, candidates: list[int]) -> int:
         """The fullest row, and of those the last, unless it belongs under the one before."""
 
+        under: set[int] = set()
+        for upper, lower in pairwise(candidates):
+            above, row = self.rows[upper], self.rows[lower]
+            if upper + 1 != lower:
+                continue
+            if row.cells[0].startswith(_QUESTION_KEY):
+                under.update([lower, upper] if upper - 1 in candidates else [lower])
+            elif self._is_under(above, row) or (upper in under and not are_names(row.cells)):
+                under.add(lower)
+
         def merit(position: int) -> tuple[bool, bool, int, int]:
             row = self.rows[position]
-            is_under = position - 1 in candidates and self._is_under(self.rows[position - 1], row)
-            filled = sum(1 for cell in self._numeric_cells(row) if tidy(cell))
-            return not row.comment, not is_under, filled, position
+            filled = sum(1 for cell in self.numeric_cells(row) if tidy(cell))
+            return not row.comment, position not in under, filled, position
 
         return max(candidates, key=merit)
 
     def _is_under(self, above: Row, row: Row) -> bool:
-        """Whether a row gives the units of the one above it, or may be data with a stray word."""
-        if above.comment or self._is_units(row):
+        """Whether a row describes the one above it, or may be data with a stray word."""
+        if above.comment or self.is_units(row):
             return not above.comment
-        if row.line > above.line + 1 or sum(map(bool, above.cells)) < sum(map(bool, row.cells)):
+        first = 0 if above.cells[0] else 1
+        n_above, n_filled = (sum(map(bool, each.cells[first:])) for each in (above, row))
+        if row.line > above.line + 1 or n_above < n_filled:
             return False
         if re.search(r":| .* ", above.cells[0]):
             return False  # A title.
-        cells = self._numeric_cells(row)
+        cells, names = self.numeric_cells(row), self.numeric_cells(above)
+        if 0 < len(names) <= len(cells) and describes(cells[-len(names) :], names):
+            return True
         return len(cells) == 1 or any(is_number(c) or c.startswith(("<", ">")) for c in cells)
-
-    def _is_units(self, row: Row) -> bool:
-        cells = [cell for cell in self._numeric_cells(row) if not is_missing(cell)]
-        return 2 * sum(1 for cell in cells if _UNIT.fullmatch(cell)) > len(cells)
-
-    def _is_subheading(self, row: Row) -> bool:
-        """Units, descriptions or a rule of dashes, between the names and the data."""
-        cells = self._numeric_cells(row)
-        words = [cell for cell in cells if is_word(cell) and not _VALUE_LIKE.match(cell)]
-        wordy = len(words) > 1 and not any(map(is_number, cells))
-        unitless = not "".join(row.cells).strip("-–—")
-        return row.comment or wordy or unitless or self._is_units(row)
 
     def _check_row_names(self, header: Row) -> None:
         """Fractions, and numbers that repeat, are no row names: a name is lacking."""
@@ -251,10 +245,3 @@ class _Page:
             f"pass skip_rows={header.line} if it is a title, or delimiter=semicolon if the file is "
             "one column with decimal commas."
         )
-
-
-def _without_trailing_blanks(cells: list[str]) -> list[str]:
-    end = len(cells)
-    while end and not cells[end - 1]:
-        end -= 1
-    return cells[:end]

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from app.ingest.errors import IngestError, counted, listing, quote
+from app.ingest.missing_codes import point_out_codes
 from app.ingest.options import Missing
 from app.ingest.table import Table
 from core.arrays import Floats, Ints, Mask, Points, sample_rows
@@ -18,13 +19,17 @@ _COLUMNS_SHOWN = 8
 
 def settle_missing(table: Table, policy: Missing) -> Table:
     """The table without NaN, and with the medians that later points are filled from."""
-    table = replace(table, missing=policy)
+    codes = point_out_codes(table.points, table.features)
+    return _settled(replace(table, missing=policy, warnings=table.warnings + codes), policy)
+
+
+def _settled(table: Table, policy: Missing) -> Table:
     if not np.isnan(np.min(_values(table.points), initial=0.0)):
         return replace(table, fill=_medians(table.points))
     per_column, incomplete = _gaps(table.points)
     empty = per_column == table.points.shape[0]
     if empty.any():
-        return settle_missing(_without_columns(table, empty), policy)
+        return _settled(_without_columns(table, empty), policy)
     found = _describe(per_column, table.features)
     if policy == "error":
         raise IngestError(
@@ -64,6 +69,7 @@ def _without_columns(table: Table, empty: Mask) -> Table:
         table,
         points=points.take(kept, axis=1) if isinstance(points, np.ndarray) else points[:, kept],
         features=names[kept].tolist(),
+        left_out=table.left_out + names[empty].tolist(),
         warnings=[*table.warnings, warning],
     )
 

@@ -12,9 +12,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from app.ingest.errors import IngestError, quote
-from app.ingest.frame import MIXED, Column, as_text, is_numeric, joined
+from app.ingest.frame import MIXED, Column, as_text, is_list, is_numeric, joined
 from app.ingest.options import ReadOptions
-from core.arrays import Floats, Mask
+from core.arrays import Floats, Ints, Mask
 
 MISSING = frozenset(
     {"", "?", "na", "n/a", "n.a.", "nan", "-nan", "null", "none", "<na>", "\\n", "-", "--", "–"}
@@ -42,19 +42,24 @@ def _formatted(mark: str) -> str:
         f"(?:(?:{whole})(?:[{mark}][0-9]+)?|[{mark}][0-9]+)(?:[eE]{_SIGN}?[0-9]+|[dD][-+][0-9]+)?"
     )
     amount = f"(?:{_CURRENCY}{_GAP}*{digits}|{digits}(?:{_GAP}?(?:%|{_CURRENCY}))?)"
-    return f"{_SIGN}?{amount}|[(]{amount}[)]|{_CURRENCY}{_GAP}*{_SIGN}{digits}"
+    return f"{_SIGN}?{amount}|{amount}[-−]|[(]{amount}[)]|{_CURRENCY}{_GAP}*{_SIGN}{digits}"
 
 
 _INFINITE = "[-+]?(?i:inf|infinity)"
 _NUMBER = {mark: f"{_plain(mark)}|{_formatted(mark)}" for mark in ".,"}
 _ANY_NUMBER = f"{_plain('.')}|{_formatted('.')}|{_formatted(',')}|{_INFINITE}"
 _ANY_NUMBER_COMPILED = re.compile(_ANY_NUMBER)
+_NARROW = str.maketrans("０１２３４５６７８９．，＋－％", "0123456789.,+-%")
+"""From the full-width forms that Chinese and Japanese keyboards type."""
 _TRUTH = {"false": 0.0, "true": 1.0, "no": 0.0, "yes": 1.0}
+_FEW_CELLS, _SHORT_CELL = 200, 40
+"""Up to these, Python has matched the cells before Arrow has compiled the pattern."""
 
 
 def is_number(cell: str) -> bool:
     """Whether a trimmed cell is a number, with either decimal mark."""
-    return _ANY_NUMBER_COMPILED.fullmatch(cell) is not None
+    narrow = cell if cell.isascii() else cell.translate(_NARROW)
+    return _ANY_NUMBER_COMPILED.fullmatch(narrow) is not None
 
 
 def is_missing(cell: str) -> bool:
@@ -66,7 +71,20 @@ def is_word(cell: str) -> bool:
 
 
 def matches(text: Column, pattern: str) -> Mask:
+    if len(text) <= _FEW_CELLS and text.nbytes <= _FEW_CELLS * _SHORT_CELL:
+        cells, compiled = text.to_pylist(), re.compile(pattern, re.ASCII)
+        if all(cell is not None and len(cell) <= _SHORT_CELL for cell in cells):
+            return np.array([compiled.fullmatch(cell) is not None for cell in cells], bool)
     return _mask(pc.match_substring_regex(text, f"^(?:{pattern})$"))
+
+
+def count_matches(columns: Sequence[Column], pattern: str) -> Ints:
+    """For each column, how many of its cells of text match."""
+    counts = np.zeros(len(columns), np.int64)
+    if textual := [j for j, column in enumerate(columns) if not is_numeric(column)]:
+        found = matches(as_text(joined([_unmixed(columns[j]) for j in textual])), pattern)
+        counts[textual] = found.reshape(len(textual), -1).sum(axis=1)
+    return counts
 
 
 def _mask(flags: Column) -> Mask:
@@ -94,7 +112,9 @@ class NumberReader:
         self._delimiter = delimiter
         spellings = [value.strip().lower() for value in options.missing_values]
         self._missing = pa.array(MISSING.union(spellings), pa.string())
-        self._sentinels = [float(value) for value in spellings if re.fullmatch(_plain("."), value)]
+        codes = [float(value) for value in spellings if re.fullmatch(_plain("."), value)]
+        with np.errstate(over="ignore"):  # The file may hold them in single precision.
+            self._sentinels = codes + np.array(codes, np.float32).tolist()
         self._notes: dict[str, str] = {}
 
     @property
@@ -104,6 +124,7 @@ class NumberReader:
     def census(self, columns: Sequence[Column]) -> tuple[list[int], list[int]]:
         """How many numbers, and how many words, each column holds."""
         text = as_text(joined([column.cast(pa.string()) for column in map(_unmixed, columns)]))
+        text = _narrowed(text)
         present = ~self._is_missing(text)
         numbers = matches(text, _ANY_NUMBER) & present
         shape = len(columns), -1
@@ -140,7 +161,7 @@ class NumberReader:
         return _mask(pc.is_in(pc.utf8_lower(text), self._missing))
 
     def _parse(self, cells: Column) -> tuple[Floats, Mask]:
-        text = as_text(cells)
+        text = _narrowed(as_text(cells))
         present = ~self._is_missing(text)
         if self.decimal is None:
             self.decimal = self._find_decimal(text.filter(present))
@@ -156,9 +177,9 @@ class NumberReader:
 
     def _parse_formatted(self, text: Column, mark: str) -> Floats:
         bare = pc.replace_substring_regex(pc.replace_substring(text, "−", "-"), "[dD]", "e")
-        bare = pc.utf8_ltrim(pc.replace_substring_regex(bare, f"[^-+0-9eE{mark}]", ""), "+-")
+        bare = pc.utf8_trim(pc.replace_substring_regex(bare, f"[^-+0-9eE{mark}]", ""), "+-")
         values = _floats(pc.replace_substring(bare, mark, "."))
-        values[matches(text, "[^0-9]*[-−(].*")] *= -1
+        values[matches(text, "[^0-9]*[-−(].*|.*[-−]")] *= -1
         values[matches(text, ".*%.*")] /= 100
         grouper = f"(?:{_GROUPER}|{',' if mark == '.' else '[.]'})"
         for kind, pattern, remedy in (
@@ -166,6 +187,7 @@ class NumberReader:
             ("Percentages", ".*%.*", ""),
             ("Amounts of money", f".*{_CURRENCY}.*", ""),
             ("Negative numbers in brackets", "[(].*", ""),
+            ("Minus signs after numbers", ".*[-−]", ""),
         ):
             if kind not in self._notes and (found := np.flatnonzero(matches(text, pattern))).size:
                 example = f"{quote(text[found[0]].as_py())} is {values[found[0]]:.12g}"
@@ -221,14 +243,20 @@ def truth_values(column: Column) -> Column:
     return pc.coalesce(pa.array([f"{value:.0f}" for value in _TRUTH.values()]).take(found), text)
 
 
+def _narrowed(text: Column) -> Column:
+    if pc.all(pc.string_is_ascii(text)).as_py() or not matches(text, ".*[０-９].*").any():
+        return text
+    return pa.array([cell.translate(_NARROW) for cell in text.to_pylist()], pa.string())
+
+
 def _unmixed(column: Column) -> Column:
-    return as_text(column) if column.type == MIXED else column
+    return as_text(column) if column.type == MIXED or is_list(column) else column
 
 
 def _text_part(column: Column) -> Column:
     """The cells that need parsing."""
     if column.type != MIXED:
-        return column
+        return _unmixed(column)
     number, text = column.flatten()
     return pc.if_else(number.is_null(), text, None)
 

@@ -4,7 +4,9 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
-Format = Literal["csv", "xlsx", "parquet", "arff", "json", "jsonl", "npy", "npz", "svmlight"]
+Format = Literal[
+    "csv", "xlsx", "xls", "ods", "parquet", "arff", "json", "jsonl", "npy", "npz", "svmlight", "mtx"
+]
 Missing = Literal["median", "drop", "error"]
 
 WHITESPACE = " "
@@ -37,6 +39,8 @@ class ReadOptions(BaseModel):
     """For a missing cell: fill in its column's median, drop its row, or refuse the file."""
     missing_values: list[str] = []
     """Further spellings of a missing cell, such as `-999` or `n.d.`."""
+    missing_labels: list[str] = ["?", "NA", "N/A", "#N/A", "NaN", "nan", "null", "NULL"]
+    """The labels that leave a row unlabelled, besides an empty one. Empty keeps a class `NA`."""
     format: Format | None = None
     """`csv` stands for all delimited and space-padded text."""
     encoding: str | None = None
@@ -55,6 +59,8 @@ class ReadOptions(BaseModel):
     """Of a workbook: a name or a 0-based position."""
     transpose: bool = False
     """The file has a row for each feature and a column for each point (genes by samples)."""
+    outer_keys: Literal["columns", "rows"] | None = None
+    """What the keys of a JSON object of objects, or of lists, name."""
     index_base: int | None = Field(default=None, ge=0, le=1)
     """The index of the first feature in an svmlight file."""
 

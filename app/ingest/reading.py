@@ -8,10 +8,19 @@ from pathlib import Path
 from typing import Any
 
 from app.columns import NO_FEATURES, Features
-from app.ingest import sniff
+from app.ingest import archive, sniff
 from app.ingest.assemble import assemble
 from app.ingest.errors import IngestError
-from app.ingest.formats import arff, arrays, delimited, parquet, records, svmlight, xlsx
+from app.ingest.formats import (
+    arff,
+    arrays,
+    delimited,
+    matrix_market,
+    parquet,
+    records,
+    svmlight,
+    workbook,
+)
 from app.ingest.frame import Frame
 from app.ingest.limits import Limits
 from app.ingest.matching import match_features
@@ -23,14 +32,15 @@ from app.ingest.source import (
     guess_code_page,
     head_of,
     marked_encoding,
-    unpacked,
 )
 from app.ingest.table import Table
 
 Reader = Callable[[Source], Frame | Table]
 
 _BINARY_READERS: dict[Format, Reader] = {
-    "xlsx": xlsx.read,
+    "xlsx": workbook.read,
+    "xls": workbook.read,
+    "ods": workbook.read,
     "parquet": parquet.read,
     "npy": arrays.read_npy,
     "npz": arrays.read_npz,
@@ -41,6 +51,7 @@ _TEXT_READERS: dict[Format, Reader] = {
     "json": records.read_json,
     "jsonl": records.read_lines,
     "svmlight": svmlight.read,
+    "mtx": matrix_market.read,
 }
 
 
@@ -85,12 +96,12 @@ def table_from_json(document: Any, options: ReadOptions, limits: Limits) -> Tabl
 
 
 def _read(source: Source, filename: str | None, content_type: str | None) -> Table:
-    with unpacked(source.file, source.limits) as file:
+    with archive.contents(source.file, filename or "", source.limits) as (file, name):
         source = replace(source, file=file)
         kind = source.options.format or sniff.binary_format(file)
         if kind in _BINARY_READERS:
             return _run(_BINARY_READERS[kind], source)
-        suffix = (filename or "").lower().removesuffix(".gz").rpartition(".")[2]
+        suffix = name.lower().removesuffix(".gz").rpartition(".")[2]
         stated = source.options.encoding or marked_encoding(head_of(file))
         try:
             return _read_text(source, suffix, stated or "utf-8")

@@ -1,29 +1,17 @@
 """Which column is the label, which holds row ids, and which are features."""
 
-import re
-from collections.abc import Sequence
 from dataclasses import dataclass
 
-from app.ingest.errors import IngestError, listing, quote
-from app.ingest.frame import Frame, as_text
-from app.ingest.names import LABEL_NAMES, position_of, positions_of, tidy, unique_names
-from app.ingest.numerals import NumberReader
+from app.columns import Features, ignoring, positions_by_name
+from app.ingest.errors import IngestError, counted, listing, quote
+from app.ingest.evidence import Evidence
+from app.ingest.frame import Frame
+from app.ingest.identifiers import Kind
+from app.ingest.names import LABEL_NAMES, position_of, positions_of
 from app.ingest.options import ReadOptions
+from app.ingest.vectors import item_names
 
-_JUDGED_ROWS = 2000
-_SHORTEST_COUNT = 10
-"""Fewer rows may count 1, 2, 3 by chance."""
-
-_ID_NAME = re.compile(r"(?i:(.*[ _.-])?(id|uuid)|id[ _.-].*|row[ _.]?(id|names?))|.*[a-z]I[dD]")
-_DATE_NAME = re.compile(r"(.*[ _.-])?(date|datum|datetime|timestamp)|date[ _.-].*", re.IGNORECASE)
-"""Dates also come as numbers: 20240105, a spreadsheet's 45296, or seconds since 1970."""
-
-_INDEX_NAME = re.compile(
-    r"#|index|idx|key|n[or]\.?|level_0|(row|sample|record|case|subject|patient|obs)"
-    r"([ _.]?(no|nr|num|number|index))?\.?",
-    re.IGNORECASE,
-)
-"""Names of an id only if the values are all different: an `index` may be a measurement."""
+_TO_CHOOSE = "Pass feature_columns to choose the features."
 
 
 @dataclass
@@ -31,6 +19,8 @@ class Roles:
     names: list[str]
     """Of all columns, each different."""
     features: list[int]
+    vectors: dict[int, int]
+    """The features that hold a list in each cell, with its length."""
     label: int | None
     id: int | None
     unproven: set[int]
@@ -39,10 +29,15 @@ class Roles:
     """The user or a model named the features, so true and false in them are 1 and 0."""
     warnings: list[str]
 
+    @property
+    def left_out(self) -> list[str]:
+        used = {*self.features, self.label, self.id}
+        return [name for j, name in enumerate(self.names) if j not in used]
 
-def choose_roles(frame: Frame, options: ReadOptions, wanted: Sequence[str]) -> Roles:
+
+def choose_roles(frame: Frame, options: ReadOptions, wanted: Features) -> Roles:
     """Follow the options, then the `wanted` features of a model, then the names and values."""
-    columns = _Columns(frame, options)
+    columns = Evidence(frame, options)
     names, warnings = columns.names, columns.warnings
     ignored = set(positions_of(options.ignore_columns, names, "ignore_columns"))
     chosen = positions_of(options.feature_columns, names, "feature_columns")
@@ -54,9 +49,9 @@ def choose_roles(frame: Frame, options: ReadOptions, wanted: Sequence[str]) -> R
 
     free = [j for j in range(len(names)) if j not in ignored and j not in (label, row_id)]
     if wanted and not chosen and not options.transpose:
-        chosen = columns.matching(wanted, free)
+        chosen = _matching(columns, wanted, free)
     free = sorted(set(free) - set(chosen))
-    if label_column is None and (label := columns.find_label(free)) is not None:
+    if label_column is None and (label := _find_label(columns, free)) is not None:
         free.remove(label)
         warnings.append(
             f"Column {quote(names[label])} is the label, and no feature. "
@@ -65,123 +60,136 @@ def choose_roles(frame: Frame, options: ReadOptions, wanted: Sequence[str]) -> R
     if (
         options.id_column is None
         and not frame.ids
-        and (row_id := columns.find_id(free)) is not None
+        and (row_id := _find_id(columns, free, wanted)) is not None
     ):
         free.remove(row_id)
         role = "names the features" if options.transpose else "holds the row ids, and is no feature"
-        warnings.append(
-            f"Column {quote(names[row_id])} {role}. "
-            "Pass id_column to choose another, or an empty one for none."
-        )
-    features = chosen or columns.find_features(free)
+        if names[row_id] != wanted.id_column:
+            warnings.append(
+                f"Column {quote(names[row_id])} {role}. "
+                "Pass id_column to choose another, or an empty one for none."
+            )
+    if chosen and not options.feature_columns and (unused := [j for j in free if columns.given[j]]):
+        warnings.append(ignoring([names[j] for j in unused]))
+    features = chosen or _find_features(columns, free)
+    vectors = {j: length for j in features if (length := columns.vector_length(j))}
+    if vectors and options.transpose:
+        raise IngestError("A column of lists has a point in each row. Leave out transpose.")
     unproven = set() if chosen else {j for j in features if columns.is_empty(j)}
-    return Roles(names, features, label, row_id, unproven, bool(chosen), warnings)
+    return Roles(names, features, vectors, label, row_id, unproven, bool(chosen), warnings)
 
 
-class _Columns:
-    """What the names and the first rows show about each column."""
-
-    def __init__(self, frame: Frame, options: ReadOptions) -> None:
-        self.frame, self.options = frame, options
-        self.sample = [column[:_JUDGED_ROWS] for column in frame.first.columns]
-        self.given = [tidy(name) for name in frame.names or [""] * len(self.sample)]
-        self.names, self.warnings = unique_names(self.given)
-        self.n_numbers, self.n_words = NumberReader(options).census(self.sample)
-
-    def is_empty(self, j: int) -> bool:
-        return not self.n_numbers[j] and not self.n_words[j]
-
-    def is_text(self, j: int) -> bool:
-        return j in self.frame.categorical or self.n_words[j] > self.n_numbers[j]
-
-    def matching(self, wanted: Sequence[str], free: list[int]) -> list[int]:
-        """The columns of a model's features, or none if they are not plain to see."""
-        if self.frame.names is None:
-            return free if len(free) == len(wanted) else []
-        positions = {self.names[j]: j for j in free}
-        return [positions[name] for name in wanted] if positions.keys() >= set(wanted) else []
-
-    def find_label(self, free: list[int]) -> int | None:
-        for name in LABEL_NAMES:
-            for j in free:
-                if self.given[j].lower() == name:
-                    return j
-        if self.frame.label in free:
-            return self.frame.label
-        index = self.frame.index
-        if index in free and self.is_text(index) and not self._is_distinct(index):
-            return index  # Row names that repeat are classes.
-        return None
-
-    def find_id(self, free: list[int]) -> int | None:
-        if self.frame.index in free:
-            return self.frame.index
-        filled = [j for j in free if not self.is_empty(j)]
-        if not filled or len(self.names) == 1:
-            return None
-        first = filled[0]
-        if self.frame.names and not any(self.given[: first + 1]) and any(self.given):
-            return first
-        named = [j for j in filled if self._is_named_as_id(j)]
-        if named:
-            return next((j for j in named if self._is_distinct(j)), named[0])
-        if self.is_text(first) and (self.options.transpose or self._is_distinct(first)):
-            return first
-        unnamed_count = self.frame.names is None and len(filled) > 2 and self._counts_rows(first)
-        return first if unnamed_count and self.frame.delimiter else None
-
-    def find_features(self, free: list[int]) -> list[int]:
-        filled = [j for j in range(len(self.names)) if self.given[j] or not self.is_empty(j)]
-        table = range(filled[0], filled[-1] + 1) if filled else range(0)
-        left_out: dict[str, list[str]] = {}
-        features = []
+def _matching(columns: Evidence, wanted: Features, free: list[int]) -> list[int]:
+    """The columns of a model's features, or none if they are not plain to see."""
+    if columns.frame.names is None:
+        return free if len(free) == len(wanted) else []
+    names, owners = [columns.names[j] for j in free], list(free)
+    if None in positions_by_name(names, wanted):
         for j in free:
-            if reason := self._reason_to_leave_out(j) if j in table else "Empty columns":
-                left_out.setdefault(reason, []).append(self.names[j])
-            else:
-                features.append(j)
-        notes = [f"{reason} were left out: {listing(names)}." for reason, names in left_out.items()]
-        if not features:
-            raise IngestError(
-                " ".join(["The table has no column of numbers.", *notes])
-                + " If it was misjudged, pass delimiter, skip_rows or feature_columns."
-            )
-        self.warnings += [f"{note} Pass feature_columns to choose the features." for note in notes]
-        if self._counts_rows(features[0]):
-            self.warnings.append(
-                f"Column {quote(self.names[features[0]])} counts the rows, but is used as a "
-                "feature. Pass it as id_column if it is none."
-            )
-        return features
+            length = columns.vector_length(j) or 0
+            names += item_names(columns.names[j], length)
+            owners += [j] * length
+    found = [owners[at] for at in positions_by_name(names, wanted) if at is not None]
+    return list(dict.fromkeys(found)) if len(found) == len(wanted) else []
 
-    def _reason_to_leave_out(self, j: int) -> str | None:
-        if self.is_text(j) or _DATE_NAME.fullmatch(self.given[j]):
-            return "Columns of text, dates or categories"
-        if self.options.id_column is None and len(self.names) > 1 and self._is_named_as_id(j):
-            return "Further id columns"
-        if self.options.label_column is None and self.given[j].lower() in LABEL_NAMES:
-            return "Further label columns"
+
+def _find_label(columns: Evidence, free: list[int]) -> int | None:
+    for name in LABEL_NAMES:
+        for j in free:
+            if columns.given[j].lower() == name:
+                return j
+    if columns.frame.label in free:
+        return columns.frame.label
+    index = columns.frame.index
+    if index in free and columns.is_text(index) and not columns.is_distinct(index):
+        return index  # Row names that repeat are classes.
+    return None
+
+
+def _find_id(columns: Evidence, free: list[int], wanted: Features) -> int | None:
+    """A column plays the part that it had in the model's dataset: a few rows cannot show that."""
+    frame, given = columns.frame, columns.given
+    if frame.index in free:
+        return frame.index
+    if not free or len(given) == 1:
         return None
+    known = [wanted.id_column or "", *wanted.left_out] if frame.names else [""]
+    own, *others = positions_by_name([columns.names[j] for j in free], known)
+    if own is not None:
+        return free[own]
+    others_known = {free[at] for at in others if at is not None}
+    filled = [j for j in free if not columns.is_empty(j) and not columns.list_lengths(j)]
+    if not filled:
+        return None
+    first, unknown = filled[0], [j for j in filled if j not in others_known]
+    if frame.names and not any(given[: first + 1]) and any(given):
+        return first
+    if named := [j for j in filled if columns.kind(j) is Kind.ID]:
+        return next((j for j in named if columns.is_distinct(j)), named[0])
+    may_be_names = columns.options.transpose or (first in unknown and columns.is_distinct(first))
+    if columns.is_text(first) and may_be_names:
+        return first
+    if frame.names is None:
+        counts = len(filled) > 2 and frame.delimiter and columns.counts_rows(first)
+        return first if counts else None
+    keys = (j for j in unknown if columns.kind(j) is Kind.KEY and columns.is_distinct(j))
+    return next(keys, None)
 
-    def _values(self, j: int) -> list[str]:
-        values: list[str] = as_text(self.sample[j]).to_pylist()
-        return values
 
-    def _is_distinct(self, j: int) -> bool:
-        return len(set(self._values(j))) == len(self.sample[j])
-
-    def _is_named_as_id(self, j: int) -> bool:
-        name = self.given[j]
-        if name.lower() == "id":
-            return True
-        if not _ID_NAME.fullmatch(name) and not (
-            _INDEX_NAME.fullmatch(name) and self._is_distinct(j)
-        ):
-            return False
-        return self.is_text(j) or all(value.isdigit() for value in self._values(j) if value)
-
-    def _counts_rows(self, j: int) -> bool:
-        values = self._values(j)
-        return len(values) >= _SHORTEST_COUNT and any(
-            values == [str(row + start) for row in range(len(values))] for start in (0, 1)
+def _find_features(columns: Evidence, free: list[int]) -> list[int]:
+    names = columns.names
+    filled = [j for j in range(len(names)) if columns.given[j] or not columns.is_empty(j)]
+    table = range(filled[0], filled[-1] + 1) if filled else range(0)
+    reasons = {j: _reason_to_leave_out(columns, j) if j in table else "Empty columns" for j in free}
+    features = [j for j in free if not reasons[j]]
+    if (vector := _displacing_vector(columns, free, len(features))) is not None:
+        columns.warnings.append(
+            f"The lists in column {quote(names[vector])} were read as "
+            f"{counted(columns.list_lengths(vector)[0], 'feature')}."
         )
+        reasons |= dict.fromkeys(features, "Columns of numbers beside the lists") | {vector: None}
+        features = [vector]
+    left_out: dict[str, list[str]] = {}
+    for j, reason in reasons.items():
+        if reason:
+            left_out.setdefault(reason, []).append(names[j])
+    notes = [f"{reason} were left out: {listing(which)}." for reason, which in left_out.items()]
+    if not features:
+        raise IngestError(
+            " ".join(["The table has no column of numbers.", *notes])
+            + " If it was misjudged, pass delimiter, skip_rows or feature_columns."
+        )
+    columns.warnings += [f"{note} {_TO_CHOOSE}" for note in notes]
+    if doubtful := [names[j] for j in features if j in columns.multiple_choices[1]]:
+        columns.warnings.append(
+            f"Cells such as 1,3 were read as decimals in {listing(doubtful)}. If they list the "
+            "answers to a multiple choice, pass those columns in ignore_columns."
+        )
+    return features
+
+
+def _displacing_vector(columns: Evidence, free: list[int], n_features: int) -> int | None:
+    """The longest column of lists, if it outweighs the other features, as a place's two do not."""
+    lengths = {j: length for j in free if (length := columns.vector_length(j))}
+    longest = max(lengths, key=lengths.__getitem__, default=None)
+    return longest if longest is not None and lengths[longest] > n_features else None
+
+
+def _reason_to_leave_out(columns: Evidence, j: int) -> str | None:
+    options = columns.options
+    if j in columns.multiple_choices[0]:
+        return "Answers to a multiple choice, such as 1,3,"
+    if lengths := columns.list_lengths(j):
+        unequal = f"Lists of unequal length ({lengths[0]:,} to {lengths[-1]:,})"
+        return unequal if len(lengths) > 1 else "Columns of lists"
+    if columns.has_cut_lists(j):
+        return "Lists that were saved with '...' in place of most of their numbers"
+    if columns.is_text(j):
+        return "Columns of text, dates or categories"
+    kind = columns.kind(j)
+    are_ids_features = options.id_column == "" and kind in (Kind.ID, Kind.KEY)
+    if kind and len(columns.names) > 1 and not are_ids_features:
+        return kind.value
+    if options.label_column is None and columns.given[j].lower() in LABEL_NAMES:
+        return "Further label columns"
+    return None

@@ -1,15 +1,14 @@
 """Tell a file's format from its content. Names and content types are too often wrong."""
 
 import re
-import zipfile
 from typing import IO
 
-from app.ingest.errors import IngestError, refusing_damage
+from app.ingest.archive import is_zip, zipped_format
+from app.ingest.errors import IngestError
 from app.ingest.options import Format
-from app.ingest.source import HEAD, ZIP_ERRORS, head_of
+from app.ingest.source import COMPOUND_FILE, HEAD, head_of
 
 _UNREAD = {
-    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook",
     b"%PDF-": "a PDF document",
     b"\x89PNG": "an image",
     b"\xff\xd8\xff": "an image",
@@ -20,6 +19,7 @@ _UNREAD = {
     b"\x80\x04\x95": "a pickle, which is never loaded",
     b"\x80\x05\x95": "a pickle, which is never loaded",
     b"\x1f\x8b": "gzipped twice",
+    b"PK\x03\x04": "an archive within an archive",
     b"BZh91AY": "compressed with bzip2",
     b"\xfd7zXZ": "compressed with xz",
     b"\x28\xb5\x2f\xfd": "compressed with Zstandard",
@@ -37,8 +37,10 @@ def binary_format(file: IO[bytes]) -> Format | None:
         return "npy"
     if head.startswith(b"PAR1") and _CONTROL.search(head):
         return "parquet"
-    if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        return _zip_format(file)
+    if head.startswith(COMPOUND_FILE):
+        return "xls"
+    if is_zip(file) and (zipped := zipped_format(file)):
+        return zipped
     for magic, description in _UNREAD.items():
         if head.startswith(magic):
             raise _unread(description)
@@ -55,6 +57,8 @@ def text_format(file: IO[bytes], suffix: str) -> Format:
     text = head.lstrip()
     if re.match(rb"<(\?xml|!doctype|html|table)", text, re.IGNORECASE):
         raise _unread("XML or HTML")
+    if re.match(rb"%%?MatrixMarket", text, re.IGNORECASE):
+        return "mtx"
     lines = [line.strip() for line in text.splitlines() if line.strip()]
     if len(head) == HEAD and len(lines) > 1:
         lines.pop()
@@ -64,6 +68,8 @@ def text_format(file: IO[bytes], suffix: str) -> Format:
         return "jsonl" if whole or named else "json"
     if suffix in ("json", "jsonl", "ndjson") and b'":' in text:
         return "json"  # Not valid, but its reader says why.
+    if suffix == "mtx" and re.match(rb"(%.*\s+)*+[0-9]+ +[0-9]+ +[0-9]+\s+[0-9]+ +[0-9]+\s", text):
+        return "mtx"  # Coordinates without a banner, which its reader asks for.
     first = next((line for line in lines if not line.startswith(b"%")), b"")
     if first.lower().startswith(b"@relation") or (not first and suffix == "arff"):
         return "arff"
@@ -77,19 +83,8 @@ def _is_svmlight(lines: list[bytes]) -> bool:
     return 2 * len(fitting) > len(paired) and 4 * len(paired) > sum(map(bool, rows))
 
 
-def _zip_format(file: IO[bytes]) -> Format:
-    with refusing_damage("zip file", *ZIP_ERRORS), zipfile.ZipFile(file) as archive:
-        names = archive.namelist()
-    file.seek(0)
-    if "xl/workbook.xml" in names:
-        return "xlsx"
-    if names and all(name.endswith(".npy") for name in names):
-        return "npz"
-    raise _unread("a zip archive that is neither an .xlsx workbook nor an .npz file")
-
-
 def _unread(description: str) -> IngestError:
     return IngestError(
-        f"The file is {description}. Send CSV or other delimited text, .xlsx, Parquet, ARFF, "
-        "JSON, JSON Lines, .npy, .npz or svmlight, either plain or gzipped."
+        f"The file is {description}. Send CSV or other delimited text, a workbook, Parquet, ARFF, "
+        "JSON, JSON Lines, .npy, .npz, Matrix Market or svmlight: plain, gzipped or zipped."
     )

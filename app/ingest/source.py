@@ -27,6 +27,9 @@ HEAD = 2**16
 ZIP_ERRORS = (BadZipFile, EOFError, OSError, RuntimeError, ValueError, LZMAError, zlib.error)
 """What `zipfile` raises for a damaged, encrypted or oddly compressed archive."""
 
+COMPOUND_FILE = b"\xd0\xcf\x11\xe0"
+"""How an .xls workbook begins, and any Office file that is as old or is encrypted."""
+
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",  # Before UTF-16, whose mark it begins with.
     codecs.BOM_UTF32_BE: "utf-32",

@@ -1,31 +1,27 @@
-"""Weka's ARFF: declared attributes, then comma-separated rows."""
+"""Weka's ARFF: declared attributes, then comma-separated rows or sparse ones."""
 
 import re
 
 from app.ingest.body import Body
-from app.ingest.errors import IngestError, quote
+from app.ingest.formats import arff_sparse
+from app.ingest.formats.arff_attributes import read_attributes
 from app.ingest.formats.delimited import DelimitedText, first_chunk
 from app.ingest.formats.dialect import Dialect
-from app.ingest.formats.lines import LineCounter, read_line
+from app.ingest.formats.lines import LineCounter
 from app.ingest.frame import Frame
 from app.ingest.layout import Layout
 from app.ingest.source import Source
-
-_ATTRIBUTE = re.compile(
-    r"""@attribute\s+(?:'(?P<single>(?:\\.|[^'\\])*)'|"(?P<double>[^"]*)"|(?P<bare>[^\s{]+))"""
-    r"\s*(?P<type>\{|numeric|real|integer|string|date)",
-    re.IGNORECASE,
-)
-_QUANTITIES = ("numeric", "real", "integer")
+from app.ingest.table import Table
 
 
-def read(source: Source) -> Frame:
-    names, types = _attributes(source)
-    offset = source.file.tell()
+def read(source: Source) -> Frame | Table:
+    attributes = read_attributes(source)
+    names, offset = [attribute.name for attribute in attributes], source.file.tell()
     head = first_chunk(source, offset, b"")
     data = re.sub(rb"(?m)^[ \t]*%.*", b"", head.data)
     if data.lstrip().startswith(b"{"):
-        raise IngestError("Sparse ARFF is not read. Save the data as svmlight, or as dense ARFF.")
+        source.file.seek(offset)
+        return arff_sparse.read(source, attributes)
     dialect = Dialect(
         delimiter=next(
             (mark for mark in ",\t" if mark.encode() in data), " " if names[1:] else ","
@@ -37,28 +33,7 @@ def read(source: Source) -> Frame:
     rows = dialect.rows(dialect.normalised(data), LineCounter(source.file).line_at(offset))
     body = Body(Layout(len(names), 0), source.options.skip_footer or 0, dialect.comment)
     frame = DelimitedText(source, dialect, body).frame(names, head, rows)
-    frame.categorical = frozenset(j for j, kind in enumerate(types) if kind not in _QUANTITIES)
+    frame.categorical = frozenset(j for j, each in enumerate(attributes) if not each.is_quantity)
     # By Weka's convention the class is the last attribute.
-    frame.label = len(names) - 1 if types[-1] == "{" else None
+    frame.label = None if attributes[-1].values is None else len(names) - 1
     return frame
-
-
-def _attributes(source: Source) -> tuple[list[str], list[str]]:
-    """Names and types, leaving the file at its first row of data."""
-    names: list[str] = []
-    types: list[str] = []
-    for number, raw in enumerate(iter(lambda: read_line(source.file), b""), 1):
-        line = raw.decode().strip()
-        if line.lower().startswith("@data") and names:
-            return names, types
-        if found := _ATTRIBUTE.match(line):
-            name = found["single"] or found["double"] or found["bare"] or ""
-            names.append(re.sub(r"\\(.)", r"\1", name))
-            types.append(found["type"].lower())
-            source.limits.check_table(1, len(names))
-        elif line.lower().startswith("@attribute"):
-            raise IngestError(
-                f"Line {number} declares no attribute that can be read: {quote(line)}. "
-                "Use the types numeric, string and date, or a list of classes in braces."
-            )
-    raise IngestError("The ARFF file has no @attribute lines followed by @data. Send all of it.")

@@ -15,8 +15,9 @@ from app.ingest.body import Body
 from app.ingest.formats.dialect import Dialect, find_delimiter
 from app.ingest.formats.lines import Chunk, LineCounter, read_chunk, read_line, skip_lines
 from app.ingest.frame import Batch, Column, Frame, Hint, as_text, is_numeric
-from app.ingest.layout import Row, find_layout
+from app.ingest.layout import find_layout
 from app.ingest.numerals import MISSING
+from app.ingest.page import Row
 from app.ingest.source import Source, size_of
 
 _SMALL_CHUNK = 2**17
@@ -39,9 +40,7 @@ def read(source: Source) -> Frame:
     source.limits.check_table(0, max((len(row.cells) for row in rows), default=0))
     layout = find_layout(rows, options, source.wanted, dialect.delimiter)
     text = DelimitedText(source, dialect, Body(layout, options.skip_footer))
-    frame = text.frame(layout.names, head, rows[layout.start :])
-    frame.index = 0 if layout.row_names else None
-    return frame
+    return layout.declare(text.frame(layout.names, head, rows[layout.start :]))
 
 
 def first_chunk(source: Source, offset: int, quote: bytes) -> Chunk:

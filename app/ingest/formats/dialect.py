@@ -10,15 +10,18 @@ from typing import Any
 import numpy as np
 
 from app.ingest.errors import IngestError
-from app.ingest.layout import Row
 from app.ingest.numerals import is_missing, is_number
 from app.ingest.options import WHITESPACE
+from app.ingest.page import Row
 
 _DELIMITERS = "\t;|,"
 """In order of preference: a comma may also be a decimal mark, and a tab is hardly ever text."""
 
 _COMMENT = re.compile(r"# (?!of )|##+ ?\w|#+$|%")
 """Not "#id", "#N/A" or "# of parts", which are cells."""
+
+_BRACKETED_NUMBERS = re.compile(r"\[[-+.,;0-9eEnaN\s]++\]|\{[-+.,0-9eE ]++\}")
+"""A list in one cell, whose separators say nothing about the file's."""
 
 _JUDGED_LINES = 30
 _JUDGED_CHARACTERS = 4000
@@ -83,12 +86,15 @@ class Dialect:
 
 def find_delimiter(data: bytes) -> str:
     """The delimiter that cuts the later lines most evenly into numbers."""
-    lines = [line for line in data.decode().splitlines() if line.strip()]
+    text = _BRACKETED_NUMBERS.sub("0", data.decode())
+    lines = [line for line in text.splitlines() if line.strip()]
     lines = [line for line in lines if not line.startswith("# ")] or lines
     later = lines[len(lines) // 2 :]
     judged = later[:: max(1, len(later) // _JUDGED_LINES)]
     scores = {delimiter: _score(judged, delimiter) for delimiter in _DELIMITERS}
     best = max(scores, key=scores.__getitem__)
+    if scores[best] and " " not in lines[0] and all(best in line for line in lines[:1] + judged):
+        return best  # Any spaces are within cells, as between the numbers of a list.
     # Text has spaces too, so they must do nearly perfectly to beat a real delimiter.
     if _score(judged, WHITESPACE) > (max(scores[best], 0.9) if scores[best] else 0):
         return WHITESPACE

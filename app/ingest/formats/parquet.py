@@ -8,10 +8,12 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from app.ingest.errors import refusing_damage
-from app.ingest.frame import Batch, Column, Frame, batch_rows, is_numeric, numbered
+from app.ingest.frame import UNREAD, Batch, Column, Frame, batch_rows, is_numeric, numbered
 from app.ingest.source import Source
 
 _ERRORS = pa.ArrowException, OSError, ValueError, KeyError, OverflowError
+_FEW_ROWS = 1024
+"""In a batch whose size is not known until it is read: one of lists, or of delta-encoded text."""
 
 
 def read(source: Source) -> Frame:
@@ -19,10 +21,7 @@ def read(source: Source) -> Frame:
         metadata = pq.read_metadata(source.file)
         _check_declared_size(metadata, source)
         schema = metadata.schema.to_arrow_schema()
-        # Text stays dictionary-encoded until its size is known: one long string can fill each row.
-        text = [field.name for field in schema if _is_text(field.type)]
-        file = pq.ParquetFile(source.file, metadata=metadata, read_dictionary=text)
-        batches = _batches(file, source)
+        batches = _batches(metadata, schema, source)
         frame = Frame(schema.names, next(batches, Batch([], str)), lambda hint: batches)
         frame.index = _pandas_index(schema)
     frame.categorical = frozenset(
@@ -38,38 +37,74 @@ def _check_declared_size(metadata: Any, source: Source) -> None:
     source.limits.check_bytes(sum(group.total_byte_size for group in groups))
 
 
-def _batches(file: Any, source: Source) -> Iterator[Batch]:
-    schema, n_rows, text_bytes = file.schema_arrow, 0, 0
-    flat = [field.name for field in schema if not pa.types.is_nested(field.type)]
-    is_flat = [not pa.types.is_nested(field.type) for field in schema]
+def _batches(metadata: Any, schema: Any, source: Source) -> Iterator[Batch]:
+    n_rows, n_bytes = 0, 0
     with refusing_damage("Parquet file", *_ERRORS):
-        for batch in file.iter_batches(
-            batch_rows(len(schema)), columns=None if all(is_flat) else flat
-        ):
+        for batch in _record_batches(metadata, schema, source):
             batch.validate(full=True)
-            text_bytes += sum(map(_text_bytes, batch.columns))
-            source.limits.check_bytes(text_bytes)
-            columns = map(_plain, batch.columns)
-            nested = pa.repeat("[…]", len(batch))
+            n_bytes += sum(map(_unpacked_bytes, batch.columns))
+            source.limits.check_bytes(n_bytes)
+            columns, unread = map(_plain, batch.columns), pa.repeat(UNREAD, len(batch))
             yield Batch(
-                [next(columns) if read else nested for read in is_flat],
+                [next(columns) if _is_read(field.type) else unread for field in schema],
                 numbered("row", n_rows + 1),
             )
             n_rows += len(batch)
+
+
+def _record_batches(metadata: Any, schema: Any, source: Source) -> Iterator[Any]:
+    """Text stays dictionary-encoded until its size is known: one long string can fill each row.
+
+    Arrow cannot do that for delta-encoded text, and finds out only at the first such page.
+    """
+    read = [field.name for field in schema if _is_read(field.type)]
+    columns = None if len(read) == len(schema) else read
+    text = [field.name for field in schema if _is_text(field.type)]
+    few = min(_FEW_ROWS, batch_rows(len(schema)))
+    size = few if any(_is_vector(field.type) for field in schema) else batch_rows(len(schema))
+    n_given = 0
+    try:
+        file = pq.ParquetFile(source.file, metadata=metadata, read_dictionary=text)
+        for batch in file.iter_batches(size, columns=columns):
+            yield batch
+            n_given += len(batch)
+    except _ERRORS:
+        if not text:
+            raise
+        file = pq.ParquetFile(source.file, metadata=metadata)
+        for batch in file.iter_batches(few, columns=columns):
+            if n_given < len(batch):
+                yield batch.slice(n_given)
+            n_given = max(0, n_given - len(batch))
+
+
+def _is_read(kind: Any) -> bool:
+    return not pa.types.is_nested(kind) or _is_vector(kind)
+
+
+def _is_vector(kind: Any) -> bool:
+    kind = getattr(kind, "storage_type", kind)  # Of a tensor.
+    lists = pa.types.is_list, pa.types.is_large_list, pa.types.is_fixed_size_list
+    numbers = pa.types.is_floating, pa.types.is_integer, pa.types.is_decimal
+    return any(test(kind) for test in lists) and any(test(kind.value_type) for test in numbers)
 
 
 def _is_text(kind: Any) -> bool:
     return kind in (pa.string(), pa.large_string(), pa.string_view(), pa.binary())
 
 
-def _text_bytes(column: Column) -> int:
-    if not pa.types.is_dictionary(column.type) or not _is_text(column.type.value_type):
-        return 0
-    return pc.sum(pc.binary_length(column.dictionary).take(column.indices)).as_py() or 0
+def _unpacked_bytes(column: Column) -> int:
+    """Of text and lists. Columns of numbers were counted as cells."""
+    if pa.types.is_dictionary(column.type) and _is_text(column.type.value_type):
+        return pc.sum(pc.binary_length(column.dictionary).take(column.indices)).as_py() or 0
+    return int(column.nbytes) if _is_text(column.type) or _is_vector(column.type) else 0
 
 
 def _plain(column: Column) -> Column:
-    """Numbers, or text."""
+    """Numbers, lists of numbers, or text."""
+    if _is_vector(column.type):
+        lists: Column = getattr(column, "storage", column)
+        return lists.cast(pa.large_list(pa.float64()), safe=False)
     if pa.types.is_dictionary(column.type):
         column = column.dictionary_decode()
     if is_numeric(column):
@@ -79,7 +114,7 @@ def _plain(column: Column) -> Column:
     try:
         return column.cast(pa.string())
     except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
-        return pa.repeat("[…]", len(column))
+        return pa.repeat(UNREAD, len(column))
 
 
 def _pandas_index(schema: Any) -> int | None:

@@ -9,6 +9,7 @@ import orjson
 
 from app.ingest.errors import IngestError, counted, listing, quote
 from app.ingest.formats.arrays import frame_or_table
+from app.ingest.formats.keyed import are_keys_rows
 from app.ingest.formats.lines import read_line
 from app.ingest.frame import Batch, Frame, batch_rows, cell_text, column_of, numbered
 from app.ingest.jsontext import parse_json
@@ -30,7 +31,7 @@ def read_json(source: Source) -> Frame | Table:
     data = source.file.read()
     data.decode()  # Lets the caller try a legacy encoding.
     document = parse_json(data, source.limits, allow_nan=True)
-    return from_document(document, source.options, source.limits)
+    return from_document(document, source.options, source.limits, source.wanted)
 
 
 def read_lines(source: Source) -> Frame:
@@ -50,14 +51,16 @@ def read_lines(source: Source) -> Frame:
     return Frame(shape.names, first, lambda hint: iter(batch, None))
 
 
-def from_document(document: Any, options: ReadOptions, limits: Limits) -> Frame | Table:
+def from_document(
+    document: Any, options: ReadOptions, limits: Limits, wanted: Sequence[str] = ()
+) -> Frame | Table:
     if isinstance(document, list):
         if len(document) > 1 and _is_header(document[0], options):
             return _from_rows(document[1:], document[0], options, limits)
         return _from_rows(document, None, options, limits)
     if not isinstance(document, dict) or not document:
         raise IngestError(f"The JSON is empty, or is no table. {_SHAPES}")
-    if "points" in document and not _is_by_column(document):
+    if "points" in document and (_is_rows(document["points"]) or not _is_keyed(document)):
         if unknown := [key for key in document if key not in _POINTS_FIELDS]:
             raise IngestError(f"The JSON has the unknown fields {listing(unknown)}. {_SHAPES}")
         rows, names, labels, ids = (document.get(key) for key in _POINTS_FIELDS)
@@ -65,12 +68,15 @@ def from_document(document: Any, options: ReadOptions, limits: Limits) -> Frame 
     if "columns" in document and "data" in document:  # As pandas writes with orient="split".
         rows, names, ids = document["data"], document["columns"], document.get("index")
         return _from_rows(rows, names, options, limits, ids=ids)
-    if _is_by_column(document):
-        return _from_columns(document, limits)
-    tables = [key for key, value in document.items() if _is_rows(value)]
-    if len(tables) != 1 or isinstance(document[tables[0]][0], list):
+    tables = [key for key, value in document.items() if _is_records(value)]
+    if _is_keyed(document) and not (len(document) == len(tables) == 1):
+        return _from_keyed(document, options, limits, wanted)
+    if len(tables) != 1:
         raise IngestError(f"The JSON has the fields {listing(list(document))}. {_SHAPES}")
-    found = _from_rows(document[tables[0]], None, options, limits)
+    if isinstance(records := document[tables[0]], dict):
+        found = _from_keyed(records, options, limits, wanted)
+    else:
+        found = _from_rows(records, None, options, limits)
     found.warnings.append(f"The records were taken from the field {quote(tables[0])}.")
     return found
 
@@ -108,7 +114,7 @@ class _Shape:
                 f"all lists or all records. {_SHAPES}"
             )
         if isinstance(row, dict):
-            self._keys.update(_flattened(row))
+            self._keys.update(flattened(row))
             self.width = len(self._keys)
         elif len(row) != self.width:
             raise IngestError(
@@ -121,18 +127,18 @@ class _Shape:
     def columns(self, rows: list[Any]) -> list[Any]:
         if self._kind is list:
             return [column_of(cells) for cells in zip(*rows, strict=True)]
-        records = [_flattened(row) for row in rows]
+        records = [flattened(row) for row in rows]
         return [column_of([record.get(key) for record in records]) for key in self._keys]
 
 
-def _flattened(record: dict[str, Any]) -> dict[str, Any]:
+def flattened(record: dict[str, Any]) -> dict[str, Any]:
     """Nested records as columns of their own, named `outer.inner`."""
     if dict not in map(type, record.values()):
         return record
     flat: dict[str, Any] = {}
     for key, value in record.items():
         if isinstance(value, dict):
-            flat |= {f"{key}.{inner}": cell for inner, cell in _flattened(value).items()}
+            flat |= {f"{key}.{inner}": cell for inner, cell in flattened(value).items()}
         else:
             flat[key] = value
     return flat
@@ -158,7 +164,7 @@ def _from_rows(
         raise IngestError('Records name their own columns. Leave out "columns".')
     names = shape.names or _texts(names, "columns", shape.width, "column")
     labels, ids = _texts(labels, "labels", len(rows), "row"), _texts(ids, "ids", len(rows), "row")
-    if names is None and labels is None and ids is None and _are_numbers(rows):
+    if names is None and labels is None and ids is None and are_numbers(rows):
         return frame_or_table(np.array(rows, np.float64), options, limits)
     if labels is not None and (options.label_column or options.transpose):
         raise IngestError('With "labels", one for each row, leave out label_column and transpose.')
@@ -171,7 +177,7 @@ def _is_header(row: Any, options: ReadOptions) -> bool:
     return all(isinstance(cell, str) and is_word(cell) for cell in row)
 
 
-def _are_numbers(rows: Sequence[Sequence[Any]]) -> bool:
+def are_numbers(rows: Sequence[Sequence[Any]]) -> bool:
     return set(map(type, chain.from_iterable(rows))) <= {float, int, type(None)}
 
 
@@ -190,19 +196,50 @@ def _is_rows(value: Any) -> bool:
     return isinstance(value, list) and bool(value) and isinstance(value[0], list | dict)
 
 
-def _is_by_column(document: dict[str, Any]) -> bool:
-    """{"a": [1, 2], "b": [3, 4]}, or with the row ids of pandas: {"a": {"0": 1, "1": 2}}."""
-    kinds = set(map(type, document.values()))
-    if set(document) <= set(_POINTS_FIELDS):
+def _is_records(value: Any) -> bool:
+    """A list of records, or an object of them."""
+    if isinstance(value, dict):
+        return set(map(type, value.values())) == {dict}
+    return _is_rows(value) and isinstance(value[0], dict)
+
+
+def _is_keyed(document: dict[str, Any]) -> bool:
+    """{"a": [1, 2], "b": [3, 4]}, or {"a": {"p": 1, "q": 2}}. The keys may name columns or rows."""
+    members = list(document.values())
+    kinds = set(map(type, members))
+    if set(document) <= set(_POINTS_FIELDS) or (
+        "columns" in document and any(map(_is_rows, members))
+    ):
         return False
-    return kinds == {dict} or (kinds == {list} and not any(map(_is_rows, document.values())))
+    if kinds == {dict}:
+        n_tables = sum(map(_is_records, members))
+        return n_tables != 1 or len(members) == 1  # One among others is a table with its metadata.
+    return kinds == {list} and not any(map(_is_records, members))
+
+
+def _from_keyed(
+    document: dict[str, Any], options: ReadOptions, limits: Limits, wanted: Sequence[str]
+) -> Frame | Table:
+    """`transpose` turns what `outer_keys` gives, and columns if that is left out."""
+    keys = options.outer_keys
+    if keys is None:
+        keys = "rows" if not options.transpose and are_keys_rows(document, wanted) else "columns"
+    if keys == "rows":
+        found = _from_rows(list(document.values()), None, options, limits, ids=list(document))
+    else:
+        found = _from_columns(document, limits)
+    if options.outer_keys is None and not options.transpose:
+        other = "columns" if keys == "rows" else "rows"
+        found.warnings.append(
+            f"The JSON's outer keys, such as {quote(next(iter(document)))}, were read as {keys}. "
+            f"Pass outer_keys={other} if not."
+        )
+    return found
 
 
 def _from_columns(document: dict[str, Any], limits: Limits) -> Frame:
     columns, ids = list(document.values()), None
     if isinstance(columns[0], dict):
-        if all(key.isdigit() for key in document) and not all(map(str.isdigit, columns[0])):
-            raise IngestError(f"The JSON has records under row numbers. {_SHAPES}")
         ids = list(dict.fromkeys(chain.from_iterable(columns)))
         limits.check_table(len(ids), len(columns))
         columns = [[column.get(row_id) for row_id in ids] for column in columns]
@@ -210,6 +247,4 @@ def _from_columns(document: dict[str, Any], limits: Limits) -> Frame:
         raise IngestError(f"The JSON's columns differ in length. {_SHAPES}")
     limits.check_table(len(columns[0]), len(columns))
     batch = Batch([column_of(column) for column in columns], numbered("row", 1))
-    frame = Frame(list(document), batch, ids=_texts(ids, "ids", len(columns[0]), "row"))
-    frame.warnings.append("The JSON's outer keys were read as columns. Pass transpose if not.")
-    return frame
+    return Frame(list(document), batch, ids=_texts(ids, "ids", len(columns[0]), "row"))

@@ -6,11 +6,13 @@ shared string for each cell that uses it, so a few kilobytes can ask for more me
 
 import re
 import zipfile
+from collections.abc import Callable
 from functools import lru_cache
 from typing import IO
 from xml.parsers import expat
 
 from app.ingest.errors import refusing_damage
+from app.ingest.formats.ods_size import OdsMeter
 from app.ingest.limits import Limits
 from app.ingest.source import BLOCK, ZIP_ERRORS
 
@@ -30,7 +32,33 @@ def check_workbook_size(file: IO[bytes], limits: Limits) -> None:
         string_lengths: list[int] = []
         for member in members:
             with archive.open(member) as stream:
+                if member.filename.lower() == "content.xml":
+                    _measure_ods(stream, limits)
+                    stream.seek(0)  # An .xlsx file may give a sheet this name too.
                 _Meter(limits, string_lengths).measure(stream, member.filename)
+
+
+def _measure_ods(stream: IO[bytes], limits: Limits) -> None:
+    meter = OdsMeter(limits)
+    parser = _parser(meter.start, meter.text)
+    while block := stream.read(BLOCK):
+        parser.Parse(block)
+        _check_cells(meter.n_cells, limits)
+
+
+def _parser(
+    start: Callable[[str, dict[str, str]], None], text: Callable[[str], None]
+) -> expat.XMLParserType:
+    parser = expat.ParserCreate()
+    parser.buffer_text = True
+    parser.StartElementHandler, parser.CharacterDataHandler = start, text
+    parser.StartDoctypeDeclHandler = _refuse_doctype
+    return parser
+
+
+def _check_cells(n_cells: int, limits: Limits) -> None:
+    what = f"The workbook, each of whose cells counts as {CELL_WEIGHT},"
+    limits.check_cells(n_cells * CELL_WEIGHT, what)
 
 
 class _Meter:
@@ -42,10 +70,7 @@ class _Meter:
         self._in_strings = self._is_shared = False
 
     def measure(self, stream: IO[bytes], name: str) -> None:
-        parser = expat.ParserCreate()
-        parser.buffer_text = True
-        parser.StartElementHandler, parser.CharacterDataHandler = self._start, self._text
-        parser.StartDoctypeDeclHandler = _refuse_doctype
+        parser = _parser(self._start, self._text)
         while block := stream.read(BLOCK):
             try:
                 parser.Parse(block)
@@ -53,12 +78,8 @@ class _Meter:
                 if self._row or name.lower().endswith(".xml"):
                     raise
                 return  # A drawing or the like, which is never opened.
-            self._check(self._height * self._width)
+            _check_cells(self._height * self._width, self._limits)
             self._limits.check_bytes(self._text_bytes)
-
-    def _check(self, n_cells: int) -> None:
-        what = f"The workbook, each of whose cells counts as {CELL_WEIGHT},"
-        self._limits.check_cells(n_cells * CELL_WEIGHT, what)
 
     def _start(self, name: str, attributes: dict[str, str]) -> None:
         tag = name.rpartition(":")[2]
@@ -75,7 +96,7 @@ class _Meter:
             self._in_strings = True
             self._string_lengths.append(0)
         elif tag == "sst":
-            self._check(int(attributes.get("uniqueCount", 0)))
+            _check_cells(int(attributes.get("uniqueCount", 0)), self._limits)
 
     def _move_to(self, reference: str) -> None:
         if not (found := _REFERENCE.fullmatch(reference)):

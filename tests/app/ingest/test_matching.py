@@ -3,6 +3,8 @@ import io
 import numpy as np
 import pytest
 
+from app.columns import Features
+
 
 def test_columns_are_matched_by_name_and_gaps_stay_open(read):
     table = read("id,note,b,extra,a\n7,hi,2,oops,1\n8,ho,?,5,3\n", features=["a", "b"])
@@ -46,3 +48,24 @@ def test_a_flat_array_is_one_point(read):
 def test_svmlight_counts_its_indices_as_the_models_dataset_did(read):
     for features, row in ((["x0", "x1", "x2"], [0, 5, 0]), (["x1", "x2", "x3"], [5, 0, 0])):
         assert read("a 1:5\n", features=features).points.toarray().tolist() == [row]
+
+
+@pytest.mark.parametrize("separator", [",", ";", "\t"])
+def test_a_row_alone_is_read_as_it_is_among_others(read, separator):
+    model = Features(["a", "b", "sold"], "given", left_out=["kind", "note"])
+    header = ["kind", "A", " b", "sold", "note"]
+    rows = [
+        ["shop", "1.5", "2", "yes", "a few words"],
+        ["total", "", "NA", "no", ""],
+        ["web", "12%", "-3", "TRUE", "7"],
+        ["total", "2020", "2021", "", "1 2"],
+        ["web", "", "", "", ""],
+        ["shop", "0", "1", "false", "x"],
+    ]
+
+    def points(rows):
+        table = read("\n".join(map(separator.join, [header, *rows])), features=model)
+        assert table.row_ids is None
+        return table.points
+
+    np.testing.assert_array_equal(np.vstack([points([row]) for row in rows]), points(rows))

@@ -57,3 +57,9 @@ def test_a_stray_word_is_refused_with_its_place_and_can_be_declared_missing(read
     content = "a,b\n1,2\n3,n.d.\n5,6\n7,-999.0\n"
     assert "'n.d.' at line 3, column 'b'" in refusal(content)
     assert read(content, missing_values=["n.d.", "-999"]).points[:, 1].tolist() == [2, 4, 6, 4]
+
+
+def test_a_minus_after_the_number_and_full_width_digits_are_read(read):
+    table = read("a,b\n3.25-,１２．５\n150-,－３\n2,4\n")
+    assert table.points.tolist() == [[-3.25, 12.5], [-150, -3], [2, 4]]
+    assert "'3.25-' is -3.25" in table.warnings[0]

@@ -63,3 +63,10 @@ def test_repeated_and_empty_names_become_distinct(read):
 
 def test_a_missing_label_is_empty(read):
     assert read("a,label\n1,none\n2,?\n3,\n").labels == ["none", "", ""]
+
+
+def test_a_class_named_na_can_be_kept(read):
+    content = "a,label\n1,NA\n2,EU\n3,?\n"
+    assert "'?', 'NA' as a class, pass an empty missing_labels" in read(content).warnings[-1]
+    assert read(content, missing_labels=[""]).labels == ["NA", "EU", "?"]
+    assert read(content, missing_labels=["?"]).labels == ["NA", "EU", ""]

@@ -1,9 +1,16 @@
 import datetime
 import io
+from pathlib import Path
 
 import openpyxl
+import pytest
 
-from app.ingest.formats import xlsx
+from app.ingest import TooLargeError
+from app.ingest.formats import workbook as workbook_reader
+from tests.support.files import ods, ods_cell, ods_row
+
+XLS = Path(__file__).with_name("pumps.xls").read_bytes()
+"""Written with xlwt: a sheet of notes, and a titled table of two rows."""
 
 
 def workbook(**sheets):
@@ -40,8 +47,40 @@ def test_a_stray_word_is_placed_by_the_sheets_own_row_number(refusal):
 
 
 def test_a_long_sheet_loses_only_its_totals(read, monkeypatch):
-    monkeypatch.setattr(xlsx, "_FIRST_ROWS", 150)
-    monkeypatch.setattr(xlsx, "batch_rows", lambda width: 10)
+    monkeypatch.setattr(workbook_reader, "_FIRST_ROWS", 150)
+    monkeypatch.setattr(workbook_reader, "batch_rows", lambda width: 10)
     rows = [[f"r{i}", i / 2] for i in range(400)]
     table = read(workbook(Data=[["name", "a"], *rows, ["Total", 39900]]))
     assert table.points[:, 0].tolist() == [i / 2 for i in range(400)]
+
+
+def test_an_old_excel_workbook_is_read_like_a_new_one(read, refusal):
+    table = read(XLS)
+    assert (table.features, table.row_ids) == (["a", "b"], ["101", "102"])
+    assert table.points.tolist() == [[1.25, 2], [3, 0.5]]
+    assert "password" in refusal(XLS[:600])
+
+
+def test_an_ods_sheet_repeats_its_cells_and_is_not_charged_for_its_empty_edge(read):
+    edge = ods_cell(None, 16_000)
+    content = ods(
+        ods_row(ods_cell("a"), ods_cell("b"), edge),
+        ods_row(ods_cell(1.5, 2), edge, copies=2),
+        ods_row(ods_cell(3), ods_cell(4), edge),
+        ods_row(edge, copies=1_000_000),
+    )
+    table = read(content)
+    assert (table.features, table.points.tolist()) == (["a", "b"], [[1.5, 1.5], [1.5, 1.5], [3, 4]])
+
+
+@pytest.mark.parametrize(
+    ("rows", "limit"),
+    [
+        ([ods_row(ods_cell(1, 1000), copies=100_000)], "CELLS"),
+        ([ods_row(ods_cell(1, 1000)), ods_row(copies=10**6), ods_row(ods_cell(1))], "CELLS"),
+        ([ods_row(ods_cell("x" * 10_000, 1000), copies=1000)], "UPLOAD_BYTES"),
+        ([ods_row(ods_cell('<text:s text:c="9000000000"/>'))], "UPLOAD_BYTES"),
+    ],
+)
+def test_a_small_ods_file_that_repeats_too_much_is_refused(refusal, rows, limit):
+    assert limit in refusal(ods(*rows), TooLargeError)

@@ -1,4 +1,4 @@
-"""Excel workbooks."""
+"""Workbooks of Excel and of LibreOffice: .xlsx, .xls and .ods."""
 
 from collections.abc import Iterator
 from itertools import islice
@@ -7,12 +7,13 @@ from typing import Any
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetVisibleEnum
 
 from app.ingest.body import Body
-from app.ingest.errors import IngestError, listing, quote, refusing_damage
+from app.ingest.errors import IngestError, listing, quote
 from app.ingest.formats.xlsx_size import check_workbook_size
 from app.ingest.frame import Batch, Frame, batch_rows, cell_text, column_of
-from app.ingest.layout import Row, find_layout
+from app.ingest.layout import find_layout
 from app.ingest.names import position_of
-from app.ingest.source import Source
+from app.ingest.page import Row
+from app.ingest.source import COMPOUND_FILE, Source, head_of
 
 _FIRST_ROWS = 2000
 _LAST_ROWS = 100
@@ -21,10 +22,7 @@ _LAST_ROWS = 100
 
 def read(source: Source) -> Frame:
     options = source.options
-    check_workbook_size(source.file, source.limits)
-    source.file.seek(0)
-    with refusing_damage("workbook", CalamineError, ValueError, OSError):
-        sheet, warnings = _choose_sheet(CalamineWorkbook.from_filelike(source.file), options.sheet)
+    sheet, warnings = _open_sheet(source)
     source.limits.check_table(sheet.height, sheet.width)
     values: dict[int, list[Any]] = {}
     rows = _rows(sheet, options.skip_rows or 0, values)
@@ -43,7 +41,27 @@ def read(source: Source) -> Frame:
             pending = pending[-_LAST_ROWS:]
 
     rest = batches(pending[layout.start :])
-    return Frame(layout.names, next(rest), lambda hint: rest, warnings=layout.warnings)
+    return layout.declare(Frame(layout.names, next(rest), lambda _: rest, warnings=layout.warnings))
+
+
+def _open_sheet(source: Source) -> tuple[CalamineSheet, list[str]]:
+    is_old = head_of(source.file).startswith(COMPOUND_FILE)
+    if not is_old:
+        check_workbook_size(source.file, source.limits)
+    source.file.seek(0)
+    try:
+        return _choose_sheet(CalamineWorkbook.from_filelike(source.file), source.options.sheet)
+    except IngestError:
+        raise
+    except BaseException as error:
+        # A panic in the parser comes as a class that is no Exception, and cannot be imported.
+        is_panic = type(error).__name__ == "PanicException"
+        if not is_panic and not isinstance(error, CalamineError | ValueError | OSError):
+            raise
+        others = ", protected by a password, or another Office file" if is_old else " or cut short"
+        raise IngestError(
+            f"The workbook is damaged{others} ({quote(str(error))}). Export it again."
+        ) from error
 
 
 def _choose_sheet(book: CalamineWorkbook, wanted: str | None) -> tuple[CalamineSheet, list[str]]:
