@@ -13,9 +13,15 @@ from sqlalchemy import text
 from app.settings import Settings, SetupError
 from app.store import Store, schema
 from app.store.tables import metadata
-from tests.support.api import free_port
+from tests.support.api import free_port, refusal
 
 RELEASED = Path(__file__).parents[1] / "released"
+
+
+def restore(settings, dump):
+    settings.data_dir.mkdir()
+    with closing(sqlite3.connect(settings.database.database)) as connection:
+        connection.executescript((RELEASED / dump).read_text())
 
 
 def test_the_migrations_make_exactly_the_tables(store, database_url):
@@ -32,15 +38,25 @@ def test_many_can_migrate_an_empty_database_at_once(settings, database_url):
 
 
 def test_a_database_of_the_first_schema_still_serves_its_model_and_dataset(settings, start_api):
-    settings.data_dir.mkdir()
-    with closing(sqlite3.connect(settings.database.database)) as connection:
-        connection.executescript((RELEASED / "schema-0001.sql").read_text())
+    restore(settings, "schema-0001.sql")
     api, expected = start_api(), json.loads((RELEASED / "answers.json").read_text())
     answer = api.classify("pumps", expected["points"])
     np.testing.assert_allclose(answer["posteriors"], expected["posteriors"], rtol=1e-6, atol=1e-9)
     assert api.assignments("pumps", limit=2)["row_ids"] == ["r0", "r1"]
     (job,) = api.items("/jobs")
     assert api.fit(job["dataset_id"], "classifier")
+    scoring = api.post("/models/pumps/score", json={"dataset_id": job["dataset_id"]})
+    assert api.wait(scoring.json()["id"])["status"] == "succeeded"
+
+
+def test_a_database_of_the_second_schema_still_knows_its_models_columns(settings, start_api):
+    restore(settings, "schema-0002.sql")
+    api, expected = start_api(), json.loads((RELEASED / "answers-0002.json").read_text())
+    answer = api.classify("parts", expected["points"])
+    np.testing.assert_allclose(answer["posteriors"], expected["posteriors"], rtol=1e-6, atol=1e-9)
+    assert answer["row_ids"] == [point["part"] for point in expected["points"]]
+    other = {"model_id": "parts", "points": [{"a": 1, "b": 2, "c": 3}]}
+    assert "lacks 3" in refusal(api.post("/classify", json=other), 422)
 
 
 def test_a_database_from_a_newer_version_is_left_alone(store, settings):
