@@ -6,12 +6,14 @@ from typing import Annotated
 
 import typer
 
-from benchmarks import accuracy, load, resources, speed
+from benchmarks import ablation, accuracy, corpus, load, resources, speed
 from benchmarks.chart import draw
 from benchmarks.tables import hardware
 
 
 class Part(StrEnum):
+    CORPUS = "corpus"
+    ABLATION = "ablation"
     SPEED = "speed"
     ACCURACY = "accuracy"
     SCALING = "scaling"
@@ -26,6 +28,10 @@ def main(
     data: Annotated[
         Path | None, typer.Option(exists=True, file_okay=False, help="The public data sets.")
     ] = None,
+    corpus_folder: Annotated[
+        Path | None,
+        typer.Option("--corpus", exists=True, file_okay=False, help="Real data, by family."),
+    ] = None,
     chart: Annotated[Path | None, typer.Option(help="Draw the speed table into this file.")] = None,
 ) -> None:
     """Measure subspaced on this machine, which should be otherwise idle."""
@@ -36,6 +42,8 @@ def main(
             draw(results, chart)
 
     actions = {
+        Part.CORPUS: lambda: corpus.measure(corpus_folder),
+        Part.ABLATION: lambda: ablation.measure(corpus_folder),
         Part.SPEED: race,
         Part.ACCURACY: lambda: accuracy.measure(data),
         Part.SCALING: resources.scaling,

@@ -58,6 +58,7 @@ def fit(rows: Rows, params: AutoParams, rng: Generator, progress: Progress) -> P
         labels = np.full(points.shape[0], OUTLIER)
         labels[proposal.rows] = proposal.labels
     along_axes = proposal.axis_parallel or [is_sparse(points)] * count
+    chosen = proposal.count or max(proposal.scores, key=proposal.scores.__getitem__)
     positions = means_by_label(proposal.coordinates, proposal.labels, count)
     return Partition(
         labels,
@@ -69,9 +70,7 @@ def fit(rows: Rows, params: AutoParams, rng: Generator, progress: Progress) -> P
         defers_to_density=True,
         smoothings=() if proposal.assign else _smoothings(points),
         candidates=[
-            Candidate(
-                name=proposal.view, n_clusters=tried, score=score, won=tried == proposal.count
-            )
+            Candidate(name=proposal.view, n_clusters=tried, score=score, won=tried == chosen)
             for tried, score in proposal.scores.items()
         ],
         selection=Selection(view=proposal.view, reasons=reasons, overlap=proposal.overlap),

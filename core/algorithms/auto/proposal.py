@@ -76,17 +76,12 @@ class Proposal:
     """Of each cluster, where the view knows the clusters' shapes."""
     assign: Callable[[Floats, Progress], Ints] | None = None
     """Labels for any rows, where each cluster is one flat and the other rows are outliers."""
+    count: int | None = None
+    """The one of `scores` that was chosen, if that need not be the best."""
 
     @property
     def n_clusters(self) -> int:
         return int(self.labels.max()) + 1
-
-    @property
-    def count(self) -> int:
-        """The one of `scores` that was chosen, of which crumbs may since have been dissolved."""
-        if self.assign and self.n_clusters in self.scores:
-            return self.n_clusters
-        return max(self.scores, key=self.scores.__getitem__)
 
 
 def best_count(

@@ -1,9 +1,9 @@
-"""Columns made comparable: wild values drawn in, skew taken out, and one unit for all."""
+"""Columns made comparable: skew taken out, and one unit for all."""
 
 import numpy as np
 from scipy.special import boxcox1p
 
-from core.arrays import Floats, tame
+from core.arrays import Floats
 
 POWERS = np.linspace(-1, 3, 17)
 """1 leaves a column as it is. 0 takes the log of its upper tail, and 2 of its lower."""
@@ -13,8 +13,7 @@ FEW_VALUES = 12
 
 def straighten(points: Floats) -> Floats:
     """Without the constant columns. Each has a mean of 0 and a variance of 1."""
-    tamed = tame(points)
-    columns = [_least_skewed(_standard(column)) for column in tamed.T if np.ptp(column) > 0]
+    columns = [_least_skewed(_standard(column)) for column in points.T if np.ptp(column) > 0]
     return np.column_stack(columns or [np.zeros(len(points))])
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.random import Generator
 
 from core.algorithms.auto.graphs import cut, neighbour_graph
+from core.algorithms.auto.population import is_one_population
 from core.algorithms.auto.proposal import (
     Counts,
     Proposal,
@@ -18,16 +19,19 @@ from core.algorithms.auto.proposal import (
 )
 from core.algorithms.auto.straightening import steps_of, straighten
 from core.algorithms.auto.student import Estimator, Students
-from core.arrays import NARROW, Floats, Ints, renumbered, sample_rows
+from core.arrays import NARROW, Floats, Ints, renumbered, rows_by_label, sample_rows, tame
 from core.categories import NUMERIC, Coding
 from core.geometry import principal_axes
+from core.parallel import map_items
 from core.progress import Progress
 from core.seeding import k_means
 
 SEARCHED_ROWS = 4000
 TRIAL_ROWS = 800
-TRIAL_PAIRS = 6
-"""Of fits to halves that share no row. The one most like the others is refined on all rows."""
+TRIAL_PAIRS = 4
+FINAL_PAIRS = 6
+"""Of fits to halves that share no row, from each start: while counts are compared, and for the
+count that is kept. The fit most like the others is refined on all rows."""
 ROWS_PER_CLUSTER = 10
 MOST_CLUSTERS = 50
 PATIENCE = 4
@@ -39,35 +43,65 @@ OWN_SHARE = 0.25
 FREEDOM = 8
 EM_STEPS = 10
 NEIGHBOURS = 10
-CUT_WEIGHT = 2.5
+CUT_WEIGHT = 3.5
 DOUBT_WEIGHT = 2.0
-AGREEMENT_WEIGHT = 0.3
-"""A count's score is its diversity, less the share of links cut and of rows in doubt, plus the
-agreement of the trials. Halving or doubling any weight moves the corpus's mean by about 0.01."""
+AGREEMENT_WEIGHT = 0.6
+"""A partition's score is its diversity, less the share of links cut and of rows in doubt, plus
+the agreement of its trials."""
+EMPTY_PENALTY = 0.25
+"""For each cluster that EM left without rows: that partition belongs to a smaller count."""
+ISLANDS = 0.02
+"""An overlap below which the clusters do not touch."""
+NEARLY_AS_GOOD = 0.2
+"""Of score. Halving one of two normal islands loses more."""
+LEAST_RELATEDNESS = 0.05
+
+
+def as_given(numbers: Floats, straight: Floats) -> Floats:
+    """Where columns share a unit, one that parts the groups is wider than the others."""
+    return np.asarray(numbers / np.sqrt(numbers.var(axis=0).mean() or 1))
+
+
+def straightened(numbers: Floats, straight: Floats) -> Floats:
+    return straight
+
+
+def by_relatedness(numbers: Floats, straight: Floats) -> Floats:
+    """Groups make columns depend on each other, so one that no other explains counts for little."""
+    correlations = straight.T @ straight / len(straight) + RIDGE * np.eye(straight.shape[1])
+    explained = 1 - 1 / np.diag(np.linalg.inv(correlations))
+    return np.asarray(straight * np.sqrt(explained.clip(LEAST_RELATEDNESS)))
+
+
+STARTS = (straightened, as_given, by_relatedness)
+"""Spaces in which k-means starts a fit. The fit itself is always on the straightened columns."""
+COUNTING_STARTS = 2
+"""The first so many compare the counts. The best of more would flatter the larger ones."""
 
 
 def propose(
     points: Floats, counts: Counts, rng: Generator, progress: Progress, coding: Coding = NUMERIC
 ) -> Proposal:
     rows = sample_rows(len(points), max(SEARCHED_ROWS, 2 * ROWS_PER_CLUSTER * counts.least), rng)
-    numbers = straighten(coding.numbers(points[rows]))
-    if numbers.shape[1] > NARROW:  # only beside categories
-        numbers = numbers @ principal_axes(numbers, NARROW).directions[:NARROW].T
-    view = coding.beside_indicators(numbers, points[rows])
-    estimator = Estimator(RIDGE + (steps_of(numbers) / 2) ** 2, OWN_SHARE, FREEDOM, EM_STEPS)
+    sample, seed = points[rows], int(rng.integers(2**63))
+    numbers = tame(coding.numbers(sample))
+    straight = straighten(numbers)
+    if straight.shape[1] > NARROW:  # only beside categories
+        straight = straight @ principal_axes(straight, NARROW).directions[:NARROW].T
+    view = coding.beside_indicators(straight, sample)
+    spaces = [coding.beside_indicators(start(numbers, straight), sample) for start in STARTS]
+    estimator = Estimator(RIDGE + (steps_of(straight) / 2) ** 2, OWN_SHARE, FREEDOM, EM_STEPS)
     graph = neighbour_graph(view, NEIGHBOURS)
-    seed = int(rng.integers(2**63))
-    pairs = TRIAL_PAIRS * (2 if counts.is_fixed else 1)  # a single count can afford more
 
-    def fit(part: Ints, count: int, own_rng: Generator) -> Students:
-        return estimator.fit(view[part], k_means(view[part], count, own_rng, steps=6))
+    def fit(space: Floats, part: Ints, count: int, own_rng: Generator) -> Students:
+        return estimator.fit(view[part], k_means(space[part], count, own_rng, steps=6))
 
-    def attempt(count: int) -> Scored:
+    def attempt_from(space: Floats, count: int, pairs: int) -> Scored:
         progress(0, "comparing the columns")
         own_rng = np.random.default_rng([seed, count])
         limit = max(TRIAL_ROWS, ROWS_PER_CLUSTER * count)
         halves = disjoint_halves(len(view), pairs, limit, own_rng)
-        trials = [fit(half, count, own_rng).labels(view) for half in halves]
+        trials = [fit(space, half, count, own_rng).labels(view) for half in halves]
         alike = mean_agreements(trials)
         posteriors = estimator.fit(view, trials[alike.argmax()]).membership(view).posteriors
         labels, doubt = renumbered(posteriors.argmax(axis=0)), 1 - posteriors.max(axis=0).mean()
@@ -75,10 +109,36 @@ def propose(
         blur = CUT_WEIGHT * share + DOUBT_WEIGHT * doubt
         return Scored(diversity - blur + AGREEMENT_WEIGHT * alike.mean(), labels)
 
+    def attempt(count: int) -> Scored:
+        found = (attempt_from(space, count, TRIAL_PAIRS) for space in spaces[:COUNTING_STARTS])
+        score, labels = max(found, key=lambda each: each.score)
+        return Scored(score - EMPTY_PENALTY * (count - labels.max() - 1), labels)
+
     ladder = counts.ladder(min(len(view) // ROWS_PER_CLUSTER, MOST_CLUSTERS), len(view))
-    labels, scores = best_count(attempt, ladder, PATIENCE)
+    count, scores = ladder[0], {}
+    if len(ladder) > 1:
+        labels, scores = best_count(attempt, ladder, PATIENCE)
+        count = max(scores, key=scores.__getitem__)
+        if cut(graph, labels).overlap < ISLANDS:
+            count = _beyond_islands(numbers, labels, scores, count, rng)
+    finals = map_items(lambda space: attempt_from(space, count, FINAL_PAIRS), spaces)
+    space, (score, labels) = max(zip(spaces, finals, strict=True), key=lambda each: each[1].score)
 
     def refit(part: Ints, own_rng: Generator) -> Ints:
-        return fit(part, int(labels.max()) + 1, own_rng).labels(view[part])
+        return fit(space, part, int(labels.max()) + 1, own_rng).labels(view[part])
 
-    return Proposal("columns", rows, labels, view, scores, refit, cut(graph, labels).overlap)
+    overlap = cut(graph, labels).overlap
+    return Proposal(
+        "columns", rows, labels, view, scores or {count: score}, refit, overlap, count=count
+    )
+
+
+def _beyond_islands(
+    numbers: Floats, labels: Ints, scores: dict[int, float], count: int, rng: Generator
+) -> int:
+    """A clean gap outscores any finer partition, and would hide the groups that touch beside it."""
+    finer = max((k for k in scores if k > count), key=scores.__getitem__, default=count)
+    if scores[finer] < scores[count] - NEARLY_AS_GOOD:
+        return count
+    islands = rows_by_label(labels, labels.max() + 1)
+    return count if all(is_one_population(numbers[rows], rng) for rows in islands) else finer

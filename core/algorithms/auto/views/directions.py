@@ -37,17 +37,22 @@ from core.progress import Progress
 from core.seeding import k_means, lloyd
 
 SEARCHED_ROWS = 6000
+"""All pairs of them are compared."""
 ROWS_PER_CLUSTER = 12
 MOST_CLUSTERS = 400
 AXES = 100
+"""Later ones hold mostly what is peculiar to single texts."""
 NEIGHBOURS = 30
 FALL_OFF = 2.5
+"""A neighbour at the mean distance weighs e to the minus this, so small topics keep apart."""
 SMOOTHINGS = 4
 PIECES = 400
+"""Ward's merging of rows themselves would take the cube of their number."""
 LLOYD_STEPS = 8
 TRIAL_PAIRS = 3
 CUT_WEIGHT = 2.0
 ENTROPY_WEIGHT = 0.1
+"""Diversity hardly grows beyond twenty clusters, and this lets hundreds of topics win."""
 
 
 class Smoothed(NamedTuple):

@@ -23,12 +23,16 @@ from core.parallel import map_items
 from core.progress import Progress
 
 SEARCHED_ROWS = 1600
+"""A dense eigenproblem is solved on them for each ridge."""
 ROWS_PER_CLUSTER = 8
 MOST_CLUSTERS = 100
 SHARPNESS = 4
+"""The power of a coefficient that is its link's weight: the largest few are the surest."""
 CUT_WEIGHT = 3.0
 RIDGES = (3e-4, 3e-3, 3e-2)
+"""Shares of the variance. Faces under changing light need the least, and genes the most."""
 LINKS = 8
+"""Of each row: about the dimension of a real cluster."""
 
 
 class Linked(NamedTuple):

@@ -11,7 +11,7 @@ from numpy.random import Generator
 
 from core.algorithms.auto.graphs import Cut
 from core.algorithms.auto.proposal import Counts, Proposal, Refitted
-from core.algorithms.auto.views.flats.contest import Contest, hold_contest
+from core.algorithms.auto.views.flats.contest import Contest, hold_contest, is_patchwork, members_of
 from core.algorithms.auto.views.flats.counts import scores_around, with_count
 from core.arrays import OUTLIER, Floats, Ints, renumbered, rows_by_label
 from core.description.metrics import agreement, contingency
@@ -92,11 +92,11 @@ class Flats:
             self.refits if contest is self.contest else None,
             along_axes,
             contest.assign if fits_histograms and len(in_use) == count else None,
+            count,
         )
 
     def _members(self) -> list[Floats]:
-        points, state = self.contest.search.sample.points, self.contest.state
-        return [points[rows] for rows in rows_by_label(state.labels, state.n_clusters) if len(rows)]
+        return members_of(self.contest.search, self.contest.state)
 
 
 def seek(points: Floats, expected: int, rng: Generator, progress: Progress) -> Flats | None:
@@ -105,6 +105,8 @@ def seek(points: Floats, expected: int, rng: Generator, progress: Progress) -> F
     labels, sample = contest.labels, contest.search.sample.points
     groups = [rows for rows in rows_by_label(labels + 1, labels.max() + 2) if len(rows)]
     if labels.max() == OUTLIER or contest.gain <= 0 or len(groups) == 1:
+        return None
+    if is_patchwork(contest.search, contest.state, expected):
         return None
     if len(groups) == 2 and OUTLIER in labels and not contest.has_background:
         return None  # one cluster and its own tails

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.random import Generator
 
 from core.algorithms.auto.views.flats.starts import STARTS
-from core.arrays import OUTLIER, Floats, Ints, renumbered, sample_points, sample_rows
+from core.arrays import OUTLIER, Floats, Ints, renumbered, rows_by_label, sample_points, sample_rows
+from core.geometry import exact_dimension
 from core.neighbours import nearest_rows
 from core.parallel import map_seeded
 from core.progress import Progress, held
@@ -16,8 +17,10 @@ from core.refinement.moves import Search, State
 from core.refinement.shapes import Sample
 
 SAMPLE_ROWS = 4000
+"""A cluster of 1 % then has rows enough for a plane."""
 SAMPLE_ROWS_PER_CLUSTER = 50
 MOST_SAMPLE_CELLS = 4_000_000
+"""32 MB."""
 SMALLEST_CLUSTER = 10
 NEIGHBOURS = 5
 PIECES = 20
@@ -28,6 +31,9 @@ STRAY_ROWS = 500
 DIVISION_ROUNDS = 4
 DIVISION_PIECES = 4
 DIVIDED_ROWS = 800
+"""Within each cluster, a sample of so many rows is cut into so many pieces and refined."""
+MOST_ROUGH_FLATS = 12
+"""More are believed only if most of them are exact."""
 CROWD = 0.2
 """Outliers that are this share of the rows, and not spread evenly, are a cluster of their own."""
 LEAST_BACKGROUND = 20
@@ -89,11 +95,24 @@ def hold_contest(
         lambda start, own_rng: _settle(search, start(search, count, own_rng)), STARTS, rng
     )
     search, state, strays = _with_strays(search, max(states, key=search.score), points, rows, rng)
-    state = _divide(search, state, rng)
+    state = _divide(search, state, expected, rng)
     undivided = search.score(search.reassign(np.zeros(len(state.labels), dtype=np.int64), 3))
     outliers = search.sample.points[state.labels == OUTLIER]
     is_cluster = len(outliers) - len(strays) >= CROWD * len(rows) and not _is_uniform(outliers)
     return Contest(np.append(rows, strays), search, state, undivided, is_cluster)
+
+
+def members_of(search: Search, state: State) -> list[Floats]:
+    groups = rows_by_label(state.labels, state.n_clusters)
+    return [search.sample.points[rows] for rows in groups if len(rows)]
+
+
+def is_patchwork(search: Search, state: State, expected: int) -> bool:
+    """Whether many rough flats are tracing a bend, which more search would only cut finer."""
+    if state.n_clusters <= max(MOST_ROUGH_FLATS, expected):
+        return False
+    dimensions = [exact_dimension(members) for members in members_of(search, state)]
+    return 2 * dimensions.count(None) > len(dimensions)
 
 
 def _is_uniform(points: Floats) -> bool:
@@ -138,10 +157,12 @@ def _with_strays(
     )
 
 
-def _divide(search: Search, state: State, rng: Generator) -> State:
+def _divide(search: Search, state: State, expected: int, rng: Generator) -> State:
     """Search within each cluster, and among the outliers, for as long as that gains."""
     undivided: list[Ints] = []
     for _ in range(DIVISION_ROUNDS):
+        if is_patchwork(search, state, expected):
+            break
         parts = [np.flatnonzero(state.labels == k) for k in range(OUTLIER, state.n_clusters)]
         parts = [rows for rows in parts if not any(_nearly_equal(rows, old) for old in undivided)]
         divide = partial(_pieces, search, state)
