@@ -161,9 +161,8 @@ def _describe(setting: Setting, partition: Partition, outcome: Outcome) -> list[
 
     def describe(k: int) -> Cluster:
         group = partition.groups[outcome.order[k]]
-        cluster = describe_cluster(setting, k, group, fitted[k], priors[k])
-        cluster.parts = outcome.parts.clusters[k] if outcome.parts else None
-        return cluster
+        parts = outcome.parts.clusters[k] if outcome.parts else None
+        return describe_cluster(setting, k, group, fitted[k], priors[k], parts)
 
     return map_items(describe, range(len(fitted)))
 

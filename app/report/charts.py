@@ -14,7 +14,7 @@ from core.model import KNOTS, Cluster, Histogram, Model, Range, Split, Trait
 WIDTH, FLOOR = 220, 68
 """Of a chart, in pixels; the ticks go under the floor."""
 
-GAUGE = 140
+GAUGE = 84
 MOST_MARGINALS = 3
 MOST_SPLITS = 4
 MOST_VARIANCES = 24

@@ -4,29 +4,40 @@ from typing import Any
 
 import numpy as np
 
-from core.arrays import Floats, Points, dense, is_sparse, spaced_rows
+from core.arrays import NARROW, Floats, Points, dense, is_sparse, spaced_rows
 from core.density.cluster import FittedCluster
 from core.description.setting import Setting
 from core.description.summary import summarise
 from core.description.traits import category_traits, numeric_traits
-from core.model import Cluster, Explanation, Range, TypicalRow
+from core.model import Cluster, Explanation, Part, Range, TypicalRow
 from core.partition import Group
 from core.scaling import to_units
 
 TOP_FEATURES = 10
 TYPICAL_ROWS = 3
+MOST_BENT_TERMS = 2
+"""A longer relation in a cluster of several parts only traces the tangent of a curve, and in a
+wide one is easily found by chance."""
 EXAMINED_ROWS = 1000
 """Of a cluster, for LAC's residue."""
 
 
 def describe_cluster(
-    setting: Setting, number: int, group: Group, fitted: FittedCluster, prior: float
+    setting: Setting,
+    number: int,
+    group: Group,
+    fitted: FittedCluster,
+    prior: float,
+    parts: list[Part] | None,
 ) -> Cluster:
     table, labels, manifold = setting.table, setting.labels, fitted.manifold
     rows = np.flatnonzero(labels == number)
     examined = table.numbers[rows[spaced_rows(len(rows), EXAMINED_ROWS)]]
     details = _details_in_units(group, examined, setting)
     is_flat = manifold.kind == "manifold" and len(manifold.basis)
+    relations = setting.relations_among(rows) if is_flat else []
+    if parts and (len(parts) > 1 or len(setting.features) > NARROW):
+        relations = [each for each in relations if len(each.terms) <= MOST_BENT_TERMS]
     ranges = [
         Range(feature=setting.features[feature], low=low, high=high)
         for feature, (low, high) in zip(
@@ -37,7 +48,7 @@ def describe_cluster(
     typical = typical[labels[typical] == number][:TYPICAL_ROWS]
     explanation = Explanation(
         summary="",
-        relations=setting.relations_among(rows) if is_flat else [],
+        relations=relations,
         ranges=ranges,
         traits=numeric_traits(setting, number, rows),
         categories=category_traits(setting, number),
@@ -54,6 +65,7 @@ def describe_cluster(
         basis=manifold.basis,
         spectrum=manifold.spectrum,
         density=fitted.density,
+        parts=parts,
         explanation=explanation,
         **details,
     )

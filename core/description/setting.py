@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,8 @@ from core.table import Table
 
 RELATED_ROWS = 1000
 """Relations are sought among so many whole rows."""
+SAMPLED_ROWS = 300
+"""Enough to tell how the features are spread and correlated."""
 SUMMED_CELLS = 1 << 20
 
 
@@ -69,6 +72,16 @@ class Setting:
         totals = _totals(table.observed, groups, count)
         setting = cls(table, labels, list(features), totals, tallies, table.rows_with_gaps(), [])
         return replace(setting, relations=setting._common_relations()) if count > 2 else setting
+
+    @cached_property
+    def sample(self) -> Points:
+        return self.table.numbers[spaced_rows(len(self.labels), SAMPLED_ROWS)]
+
+    @cached_property
+    def is_spread(self) -> Mask:
+        """(d,): whether a dense feature varies by more than rare spikes."""
+        low, high = np.quantile(dense(self.sample), [0.05, 0.95], axis=0)
+        return np.asarray(high > low)
 
     def center(self, number: int) -> Floats:
         """In scaled space."""

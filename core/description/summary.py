@@ -1,5 +1,7 @@
 """A cluster in a sentence or three: first what sets it apart, and then its shape."""
 
+import math
+
 from core.density.manifold import Manifold
 from core.description.figures import digits_to_show, percent, plain
 from core.description.traits import LEAST_NARROWING
@@ -38,11 +40,16 @@ def _trait(trait: Trait) -> str:
         mean = plain(trait.mean, digits_to_show(trait.spread, trait.mean))
         spreads = f"± {plain(trait.spread, 2)}, against ± {plain(trait.spread_elsewhere, 2)}"
         return f"{kind} {trait.feature} ({mean} {spreads})"
-    digits = digits_to_show(shift, trait.mean, trait.mean_elsewhere)
-    own = plain(trait.mean, digits)
+    largest = max(abs(trait.mean), abs(trait.mean_elsewhere))
+    digits = digits_to_show(shift, largest)
+    decimals = max(digits - 1 - math.floor(math.log10(largest or 1)), 0)
+
+    def figure(value: float) -> str:
+        return plain(round(value, decimals), digits)
+
+    own, elsewhere = figure(trait.mean), figure(trait.mean_elsewhere)
     if trait.median is not None and abs(trait.median - trait.mean) > SKEWED * abs(shift):
-        own = f"mean {own}, median {plain(trait.median, digits)}"
-    elsewhere = plain(trait.mean_elsewhere, digits)
+        own = f"mean {own}, median {figure(trait.median)}"
     return f"{'high' if shift > 0 else 'low'} {trait.feature} ({own}, against {elsewhere})"
 
 

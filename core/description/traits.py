@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from core.arrays import Floats, Ints, dense, is_sparse
+from core.arrays import Floats, Ints, Points, dense, is_sparse, unit_rows
 from core.description.setting import Setting
 from core.model import CategoryTrait, Trait
 
@@ -17,6 +17,8 @@ LEAST_OTHERS = 3
 """A stray row or two are nothing to be set apart from."""
 LEAST_SHARE_GAIN = 0.15
 """Of a value's share among the members, over its share elsewhere."""
+ECHO = 0.95
+"""A correlation in the whole table, above which one feature restates another."""
 ROUND_OFF = 1e-10
 """A figure below this share of its feature's size is 0."""
 
@@ -46,7 +48,7 @@ def numeric_traits(setting: Setting, number: int, rows: Ints) -> list[Trait]:
         differs &= np.abs(shift) >= LEAST_SHIFT * np.sqrt((own + theirs) / 2)
         narrowing = np.abs(np.log(own / theirs)) / 2
         chance = STANDARD_ERRORS / np.sqrt(2 * np.minimum(own_count, their_count).clip(1))
-        differs |= narrowing >= np.maximum(np.log(LEAST_NARROWING), chance)
+        differs |= setting.is_spread & (narrowing >= np.maximum(np.log(LEAST_NARROWING), chance))
 
     offset, divisor = setting.table.scaling.offset, setting.table.scaling.divisor
     size = np.abs(offset / divisor) + np.abs(mean) + np.abs(their_mean)
@@ -70,7 +72,19 @@ def numeric_traits(setting: Setting, number: int, rows: Ints) -> list[Trait]:
 
     members = points[rows] if is_sparse(points) else points
     ranked = np.argsort(-contrast, kind="stable")
-    return [trait(j) for j in ranked[differs[ranked]][:MOST_TRAITS]]
+    leading = ranked[differs[ranked]][: 4 * MOST_TRAITS]
+    return [trait(j) for j in _echoes_last(setting.sample, leading)[:MOST_TRAITS]]
+
+
+def _echoes_last(sample: Points, features: Ints) -> list[int]:
+    """Area, perimeter and diameter say one thing: those that echo an earlier one go last."""
+    sample = dense(sample[:, features])
+    columns = unit_rows((sample - sample.mean(axis=0)).T)
+    alike, first = np.abs(columns @ columns.T) > ECHO, list[int]()
+    for position in range(len(features)):
+        if not alike[position, first].any():
+            first.append(position)
+    return [*features[first].tolist(), *np.delete(features, first).tolist()]
 
 
 def category_traits(setting: Setting, number: int) -> list[CategoryTrait]:

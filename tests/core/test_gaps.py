@@ -49,7 +49,7 @@ def test_the_density_of_the_known_cells_is_in_their_units():
 
 def test_known_cells_that_leave_a_flat_are_flagged_and_explained():
     points = manifolds(600, 6, (1,))[0]
-    predictor, pair = Predictor(fit(points, "lmclus").model), points[:2].copy()
+    predictor, pair = Predictor(fit(points, "lmclus", scale="none").model), points[:2].copy()
     moved, unknown = np.abs(predictor.model.clusters[0].basis[0]).argsort()[:2]
     pair[:, unknown], pair[1, moved] = np.nan, pair[1, moved] + 40
     assert predictor.classify(pair).outlier.tolist() == [False, True]

@@ -115,7 +115,7 @@ def propose(
         return Scored(score - EMPTY_PENALTY * (count - labels.max() - 1), labels)
 
     ladder = counts.ladder(min(len(view) // ROWS_PER_CLUSTER, MOST_CLUSTERS), len(view))
-    count, scores = ladder[0], {}
+    count, scores = ladder[0], dict[int, float]()
     if len(ladder) > 1:
         labels, scores = best_count(attempt, ladder, PATIENCE)
         count = max(scores, key=scores.__getitem__)
