@@ -5,7 +5,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
-from scipy.sparse import csr_array
+from scipy.sparse import csc_array, csr_array
 
 Floats: TypeAlias = NDArray[np.float64]
 Reals: TypeAlias = NDArray[np.floating[Any]]
@@ -102,13 +102,17 @@ def tame(points: Floats) -> Floats:
     return np.asarray(points.clip(2 * low - high, 2 * high - low))
 
 
-def membership_matrix(labels: Ints, n_labels: int) -> csr_array:
+def membership_matrix(labels: Ints, n_labels: int) -> csc_array:
     """(labels, n), sparse: multiplying rows by it sums them by label, leaving outliers out."""
-    rows = np.flatnonzero(labels != OUTLIER)
-    return csr_array((np.ones(len(rows)), (labels[rows], rows)), shape=(n_labels, len(labels)))
+    clustered = labels != OUTLIER
+    starts = np.append(0, np.cumsum(clustered))
+    return csc_array(
+        (np.ones(starts[-1]), labels[clustered], starts), shape=(n_labels, len(labels))
+    )
 
 
 def means_by_label(points: Points, labels: Ints, n_labels: int) -> Floats:
     """(labels, d); zeros for a label that no row carries."""
-    members = membership_matrix(labels, n_labels)
-    return np.asarray(dense(members @ points) / np.maximum(np.diff(members.indptr), 1)[:, None])
+    sizes = np.bincount(labels + 1, minlength=n_labels + 1)[1:]
+    sums = dense(membership_matrix(labels, n_labels) @ points)
+    return np.ascontiguousarray(sums / np.maximum(sizes, 1)[:, None])

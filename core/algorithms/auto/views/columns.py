@@ -22,16 +22,16 @@ from core.algorithms.auto.student import Estimator, Students
 from core.arrays import NARROW, Floats, Ints, renumbered, rows_by_label, sample_rows, tame
 from core.categories import NUMERIC, Coding
 from core.geometry import principal_axes
-from core.parallel import map_items
+from core.parallel import map_seeded
 from core.progress import Progress
 from core.seeding import k_means
 
 SEARCHED_ROWS = 4000
 TRIAL_ROWS = 800
 TRIAL_PAIRS = 4
-FINAL_PAIRS = 6
-"""Of fits to halves that share no row, from each start: while counts are compared, and for the
-count that is kept. The fit most like the others is refined on all rows."""
+"""Of fits to halves that share no row. The fit most like the others is refined on all rows."""
+FINAL_ROUNDS = 3
+"""Of every start, for the count that is kept."""
 ROWS_PER_CLUSTER = 10
 MOST_CLUSTERS = 50
 PATIENCE = 4
@@ -96,11 +96,10 @@ def propose(
     def fit(space: Floats, part: Ints, count: int, own_rng: Generator) -> Students:
         return estimator.fit(view[part], k_means(space[part], count, own_rng, steps=6))
 
-    def attempt_from(space: Floats, count: int, pairs: int) -> Scored:
+    def attempt_from(space: Floats, count: int, own_rng: Generator) -> Scored:
         progress(0, "comparing the columns")
-        own_rng = np.random.default_rng([seed, count])
         limit = max(TRIAL_ROWS, ROWS_PER_CLUSTER * count)
-        halves = disjoint_halves(len(view), pairs, limit, own_rng)
+        halves = disjoint_halves(len(view), TRIAL_PAIRS, limit, own_rng)
         trials = [fit(space, half, count, own_rng).labels(view) for half in halves]
         alike = mean_agreements(trials)
         posteriors = estimator.fit(view, trials[alike.argmax()]).membership(view).posteriors
@@ -110,7 +109,8 @@ def propose(
         return Scored(diversity - blur + AGREEMENT_WEIGHT * alike.mean(), labels)
 
     def attempt(count: int) -> Scored:
-        found = (attempt_from(space, count, TRIAL_PAIRS) for space in spaces[:COUNTING_STARTS])
+        own_rng = np.random.default_rng([seed, count])
+        found = (attempt_from(space, count, own_rng) for space in spaces[:COUNTING_STARTS])
         score, labels = max(found, key=lambda each: each.score)
         return Scored(score - EMPTY_PENALTY * (count - labels.max() - 1), labels)
 
@@ -121,8 +121,9 @@ def propose(
         count = max(scores, key=scores.__getitem__)
         if cut(graph, labels).overlap < ISLANDS:
             count = _beyond_islands(numbers, labels, scores, count, rng)
-    finals = map_items(lambda space: attempt_from(space, count, FINAL_PAIRS), spaces)
-    space, (score, labels) = max(zip(spaces, finals, strict=True), key=lambda each: each[1].score)
+    tried = spaces * FINAL_ROUNDS
+    finals = map_seeded(lambda space, own_rng: attempt_from(space, count, own_rng), tried, rng)
+    space, (score, labels) = max(zip(tried, finals, strict=True), key=lambda each: each[1].score)
 
     def refit(part: Ints, own_rng: Generator) -> Ints:
         return fit(space, part, int(labels.max()) + 1, own_rng).labels(view[part])

@@ -110,12 +110,13 @@ def seek(points: Floats, expected: int, rng: Generator, progress: Progress) -> F
         return None
     if len(groups) == 2 and OUTLIER in labels and not contest.has_background:
         return None  # one cluster and its own tails
+    n_clusters = len(groups) - (OUTLIER in labels)
     most = max(REFITTED_ROWS // len(groups), REFITTED_MEMBERS, 3 * points.shape[1])
 
     def refit(_: int, own_rng: Generator) -> Refitted:
         halves = [own_rng.permutation(rows)[: min(-(-len(rows) // 2), most)] for rows in groups]
         part = np.concatenate(halves)
-        again = hold_contest(sample[part], len(groups), own_rng, progress, pieces=0)
+        again = hold_contest(sample[part], n_clusters, own_rng, progress, is_refit=True)
         return Refitted(part[again.rows], again.labels)
 
     def passed(refits: list[Refitted]) -> int:

@@ -79,9 +79,12 @@ class Contest(NamedTuple):
 
 
 def hold_contest(
-    points: Floats, expected: int, rng: Generator, progress: Progress, pieces: int = PIECES
+    points: Floats, expected: int, rng: Generator, progress: Progress, is_refit: bool = False
 ) -> Contest:
-    """A start makes about `pieces` clusters, and at least twice as many as are `expected`."""
+    """A start makes at least twice as many clusters as are `expected`.
+
+    A refit makes no more than that, and searches within them only if it ends with too few.
+    """
     n_rows, width = points.shape
     affordable = min(SAMPLE_ROWS, MOST_SAMPLE_CELLS // width)
     rows = sample_rows(n_rows, max(affordable, SAMPLE_ROWS_PER_CLUSTER * max(expected, 10)), rng)
@@ -90,12 +93,14 @@ def hold_contest(
     search = Search(sample, "any", smallest, progress=held(progress, 0, "seeking flats"))
     search = _on(search, sample)
 
-    count = min(max(min(pieces, len(rows) // ROWS_PER_PIECE), 2 * max(expected, 2)), len(rows))
+    pieces = 0 if is_refit else min(PIECES, len(rows) // ROWS_PER_PIECE)
+    count = min(max(pieces, 2 * max(expected, 2)), len(rows))
     states = map_seeded(
         lambda start, own_rng: _settle(search, start(search, count, own_rng)), STARTS, rng
     )
     search, state, strays = _with_strays(search, max(states, key=search.score), points, rows, rng)
-    state = _divide(search, state, expected, rng)
+    if not is_refit or state.n_clusters < expected:
+        state = _divide(search, state, expected, rng)
     undivided = search.score(search.reassign(np.zeros(len(state.labels), dtype=np.int64), 3))
     outliers = search.sample.points[state.labels == OUTLIER]
     is_cluster = len(outliers) - len(strays) >= CROWD * len(rows) and not _is_uniform(outliers)
