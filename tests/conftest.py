@@ -8,6 +8,7 @@ database_url runs a test on SQLite and then on PostgreSQL; the fixtures above th
 """
 
 import os
+import signal
 from contextlib import ExitStack
 
 import pytest
@@ -24,7 +25,10 @@ from tests.support.services import Deployment, in_process
 
 
 def pytest_configure():
-    """A developer's own settings must not lead a test to their database."""
+    # A shell's background jobs ignore SIGINT, and so would every process that a test starts.
+    if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+    # A developer's own settings must not lead a test to their database.
     for name in [name for name in os.environ if name.upper().startswith(PREFIX)]:
         del os.environ[name]
 
