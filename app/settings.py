@@ -52,6 +52,8 @@ class Settings(BaseSettings):
     max_json_depth: PositiveInt = 32
     max_classify_bytes: PositiveInt = 512 * MIB
     max_classify_rows: PositiveInt = 1_000_000
+    max_parse_memory_bytes: PositiveInt | None = None
+    max_parse_seconds: Seconds | None = None
     max_queued_jobs: PositiveInt = 1000
     max_job_seconds: Seconds = 3600
     max_job_memory_bytes: PositiveInt = Field(default_factory=machine_memory)

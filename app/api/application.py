@@ -71,6 +71,8 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
     spool_dir.mkdir(parents=True, exist_ok=True, mode=0o700)
     with ExitStack() as running:
         running.callback(store.close)
+        running.callback(context.uploads.close)
+        running.callback(context.batches.close)
         for chore in (
             Chore(context.predictors.refresh, REFRESH_SECONDS),
             Chore(lambda: reclaim_jobs(store), SWEEP_SECONDS),

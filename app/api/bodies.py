@@ -14,10 +14,13 @@ from python_multipart.multipart import MultipartParser, parse_options_header
 from starlette.concurrency import run_in_threadpool
 
 from app.api.errors import ApiError, is_disk_full
+from app.ingest import Limits
 from app.settings import PREFIX, Settings
 from app.store.errors import DiskFullError
 
 MULTIPART = "multipart/form-data"
+LARGEST_JSON_IN_PROCESS = 2**18
+"""Bytes. At worst, so much JSON takes the API process some megabytes and milliseconds to parse."""
 _WRITE_BYTES = 2**20
 """Gathered before each trip to a thread that writes them."""
 
@@ -26,7 +29,8 @@ class Limit(NamedTuple):
     """The most bytes that a body may have, and the setting that says so."""
 
     most: int
-    setting: str
+    setting: str | None
+    """None for a fixed limit."""
 
     @classmethod
     def of(cls, settings: Settings, *names: str) -> "Limit":
@@ -35,10 +39,11 @@ class Limit(NamedTuple):
 
     def check(self, n_bytes: int) -> None:
         if n_bytes > self.most:
+            remedy = "Send only the fields that /docs lists for this route; data goes to /datasets"
+            if self.setting:
+                remedy = f"Send less at once, or raise {PREFIX}{self.setting.upper()}"
             raise ApiError(
-                413,
-                f"The body is larger than the limit of {self.most:,} bytes. "
-                f"Send less at once, or raise {PREFIX}{self.setting.upper()}.",
+                413, f"The body is larger than the limit of {self.most:,} bytes. {remedy}."
             )
 
 
@@ -47,6 +52,19 @@ class Upload:
     path: Path
     filename: str | None
     content_type: str | None
+
+    @property
+    def n_bytes(self) -> int:
+        return self.path.stat().st_size
+
+
+def limits_of(settings: Settings) -> Limits:
+    return Limits(
+        settings.max_upload_bytes,
+        settings.max_cells,
+        settings.max_json_bytes,
+        settings.max_json_depth,
+    )
 
 
 def media_type(request: Request) -> str:
@@ -57,15 +75,11 @@ def is_json(request: Request) -> bool:
     return media_type(request) == "application/json"
 
 
-async def read_body(request: Request, limit: Limit) -> bytes:
-    return b"".join([chunk async for chunk in _stream(request, limit)])
-
-
 async def read_buffer(request: Request, limit: Limit) -> memoryview:
     """A large body, copied once only, into memory that an array can be a view of."""
     length = _declared_length(request, limit)
-    if length is None:
-        return memoryview(await read_body(request, limit))
+    if length is None or length <= _WRITE_BYTES:
+        return memoryview(b"".join([chunk async for chunk in _stream(request, limit)]))
     # Pages that are never written cost nothing, so a client cannot gain by overstating.
     buffer, filled = np.empty(length, np.uint8).data, 0
     async for chunk in _stream(request, limit):
@@ -75,12 +89,19 @@ async def read_buffer(request: Request, limit: Limit) -> memoryview:
 
 
 @asynccontextmanager
-async def spooled(request: Request, limit: Limit, folder: Path) -> AsyncIterator[Upload]:
-    """The raw body, or its multipart field `file`, in a file that lasts as long as the block."""
+async def spooled(
+    request: Request, limit: Limit, folder: Path, body: memoryview | None = None
+) -> AsyncIterator[Upload]:
+    """The raw body, or its multipart field `file`, in a file that lasts as long as the block.
+
+    `body` is the raw body, if it has already been read.
+    """
     try:
         with tempfile.NamedTemporaryFile(prefix="upload-", dir=folder) as file:
             upload = Upload(Path(file.name), None, media_type(request) or None)
-            if media_type(request) == MULTIPART:
+            if body is not None:
+                await run_in_threadpool(file.write, body)
+            elif media_type(request) == MULTIPART:
                 await _copy_file_field(request, limit, file, upload)
             else:
                 await _copy(request, limit, file.write)

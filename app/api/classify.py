@@ -5,21 +5,20 @@ from typing import Any, TypeVar
 
 from anyio import to_thread
 from fastapi import Request, Response
-from pydantic import BaseModel, ValidationError
+from numpy.lib.format import MAGIC_PREFIX
 
 from app.answers import Classified
 from app.api import examples
-from app.api.bodies import MULTIPART, Limit, is_json, media_type, read_body, read_buffer, spooled
+from app.api.bodies import MULTIPART, Limit, is_json, media_type, read_buffer, spooled
 from app.api.classify_answers import NPZ, as_json, as_npz, check_size, classified
+from app.api.classify_bodies import parse_request, read_file_batch, read_json_batch
 from app.api.classify_points import Batch, batch_from_array, batch_from_json
 from app.api.classify_schemas import ClassifyOptions, ClassifyQuery, ClassifyRequest
 from app.api.context import Context, context_of
 from app.api.docs import BINARY, FILE_FORM, parameters_of, schema_of
-from app.api.errors import ApiError, describe_faults
+from app.api.errors import ApiError, validated
 from app.api.predictors import LoadedModel
 from app.api.routing import SMALL_BODY_BYTES, strict_router
-from app.ingest import read_points
-from app.ingest.jsontext import parse_json
 from app.ingest.npy import array_from_bytes
 
 router = strict_router("classify")
@@ -30,7 +29,6 @@ SMALL_WORK = 2**26
 EXPLAIN_COST = 20
 """Explaining a point counts as classifying this many."""
 T = TypeVar("T")
-Schema = TypeVar("Schema", bound=BaseModel)
 
 _DESCRIPTION = {
     "parameters": [each for each in parameters_of(ClassifyQuery) if each["name"] != "missing"],
@@ -73,46 +71,35 @@ async def classify(request: Request) -> Response:
         )
     query = validated(ClassifyQuery, _query(request))
     loaded = await service.predictors.get(query.model_id)
-    features, limit = loaded.stored.model.features, Limit.of(service.settings, "max_classify_bytes")
+    limit = Limit.of(service.settings, "max_classify_bytes")
 
     def answer(batch: Batch) -> Response:
         return _answer(request, loaded, batch, query)
 
+    body = None
     if media_type(request) == NPY:
         body = await read_buffer(request, limit)
-        return await on_a_thread(
-            service,
-            lambda: answer(batch_from_array(array_from_bytes(body, service.limits), features)),
-        )
-    async with spooled(request, limit, service.settings.spool_dir) as file:
-
-        def read() -> Batch:
-            table = read_points(
-                file.path,
-                features,
-                query,
-                service.limits,
-                filename=file.filename,
-                content_type=file.content_type,
+        if bytes(body[: len(MAGIC_PREFIX)]) == MAGIC_PREFIX:
+            # Past its short header nothing is parsed: the array is a view of the body.
+            features, limits = loaded.stored.model.features, service.limits
+            return await on_a_thread(
+                service, lambda: answer(batch_from_array(array_from_bytes(body, limits), features))
             )
-            return Batch(table.points, table.row_ids, warnings=table.warnings)
-
-        return await on_a_thread(service, lambda: answer(read()))
+    async with spooled(request, limit, service.settings.spool_dir, body) as file:
+        return await on_a_thread(
+            service, lambda: answer(read_file_batch(file, query, loaded, service))
+        )
 
 
 async def _classify_json(request: Request, service: Context) -> Response:
     limit = Limit.of(service.settings, "max_json_bytes", "max_classify_bytes")
-    body = await read_body(request, limit)
-
-    def parse() -> ClassifyRequest:
-        document = parse_json(body, service.limits)
-        if isinstance(document, dict) and request.scope["query_string"]:
-            document = _query(request) | document
-        return validated(ClassifyRequest, document)
-
-    asked = parse() if len(body) <= SMALL_BODY_BYTES else await on_a_thread(service, parse)
-    if not isinstance(asked.points, list) or not asked.points:
-        raise ApiError(422, "points must be a list of one row or more, such as [[1.5, 2.0]].")
+    body = await read_buffer(request, limit)
+    query = _query(request) if request.scope["query_string"] else {}
+    if len(body) > SMALL_BODY_BYTES:
+        return await on_a_thread(
+            service, lambda: _answer(request, *read_json_batch(body, query, service))
+        )
+    asked = parse_request(bytes(body), query, service.limits)
     loaded = await service.predictors.get(asked.model_id)
 
     def answer() -> Response:
@@ -140,7 +127,7 @@ def is_quick(body_bytes: int, n_points: int, loaded: LoadedModel) -> bool:
 
 
 async def on_a_thread(service: Context, work: Callable[[], T]) -> T:
-    return await to_thread.run_sync(work, limiter=service.batch_threads)
+    return await to_thread.run_sync(work, limiter=service.batches.threads)
 
 
 def _query(request: Request) -> dict[str, Any]:
@@ -149,10 +136,3 @@ def _query(request: Request) -> dict[str, Any]:
         name: query.getlist(name) if fields[name].annotation == list[str] else value
         for name, value in query.items()
     }
-
-
-def validated(schema: type[Schema], document: Any) -> Schema:
-    try:
-        return schema.model_validate(document)
-    except ValidationError as error:
-        raise ApiError(422, describe_faults(error.errors(include_input=False))) from None

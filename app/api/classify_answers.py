@@ -8,6 +8,7 @@ from fastapi import Response
 
 from app.api.classify_points import Batch, settled
 from app.api.classify_schemas import ClassifyOptions
+from app.api.classify_sizes import check_padding, check_repeats, check_rows
 from app.api.errors import ApiError
 from app.api.predictors import LoadedModel
 from app.api.routing import json_response
@@ -22,17 +23,10 @@ MOST_EXPLAINED = 2_000_000
 
 
 def check_size(n_rows: int, loaded: LoadedModel, settings: Settings) -> None:
-    """Refuse a batch that has too many rows, or whose posteriors would have too many cells."""
-    most, setting = min(
-        (settings.max_classify_rows, "SUBSPACED_MAX_CLASSIFY_ROWS"),
-        (settings.max_cells // len(loaded.predictor.classes), "SUBSPACED_MAX_CELLS"),
-    )
-    if n_rows > most:
-        raise ApiError(
-            413,
-            f"The request has {n_rows:,} points, and the limit is {most:,}. "
-            f"Send them in several requests, or raise {setting}.",
-        )
+    """Refuse a batch whose posteriors or labels would be too large."""
+    check_rows(n_rows, settings, len(loaded.predictor.classes))
+    if classes := loaded.stored.model.classes:
+        check_repeats(classes, n_rows)
 
 
 def classified(loaded: LoadedModel, batch: Batch, options: ClassifyOptions) -> dict[str, Any]:
@@ -58,12 +52,15 @@ def as_json(fields: dict[str, Any], options: ClassifyOptions) -> Response:
     if isinstance(classes[0], str):
         fields["labels"] = [classes[position] for position in fields["labels"].tolist()]
     if options.threshold is not None:
+        if isinstance(classes[0], str):
+            check_repeats(classes, len(fields["labels"]), len(classes))
         memberships = soft_memberships(fields["posteriors"], options.threshold)
         fields["memberships"] = [[classes[position] for position in row] for row in memberships]
     return json_response(fields)
 
 
 def as_npz(fields: dict[str, Any], options: ClassifyOptions) -> Response:
+    check_padding(fields.get("row_ids", []))
     fields["labels"] = np.array(fields["classes"])[fields["labels"]]
     if options.threshold is not None:
         fields["memberships"] = fields["posteriors"] >= options.threshold
@@ -81,6 +78,7 @@ def _explained(predictor: Predictor, batch: Batch, labels: Ints) -> list[PointEx
             f"With this model, one request can explain {most:,} points, and it has "
             f"{len(labels):,}. Send them in several requests, or leave out explain.",
         )
+    check_repeats(predictor.model.features, len(labels), EXPLAINED_FEATURES)
     return predictor.explain(batch.points, labels)
 
 

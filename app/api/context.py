@@ -3,14 +3,14 @@
 import threading
 from typing import Annotated
 
-from anyio import CapacityLimiter
 from fastapi import Depends, Request
 
+from app.api.bodies import limits_of
 from app.api.metrics import Metrics
+from app.api.parsers.pool import Parsers
 from app.api.predictors import Predictors
 from app.api.sweeper import Dispatcher
 from app.api.waiting import Waiters
-from app.ingest import Limits
 from app.settings import Settings
 from app.store import Store
 
@@ -22,12 +22,7 @@ CONCURRENT_BATCHES = 4
 class Context:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
-        self.limits = Limits(
-            settings.max_upload_bytes,
-            settings.max_cells,
-            settings.max_json_bytes,
-            settings.max_json_depth,
-        )
+        self.limits = limits_of(settings)
         self.stopping = threading.Event()
         self.store = Store(settings)
         self.metrics = Metrics(self.store.database)
@@ -36,9 +31,8 @@ class Context:
         self.dispatcher = (
             Dispatcher(self.store.jobs, settings.broker_url) if settings.broker_url else None
         )
-        # Heavy work has threads of its own, so that it cannot use up those of quick requests.
-        self.upload_threads = CapacityLimiter(CONCURRENT_UPLOADS)
-        self.batch_threads = CapacityLimiter(CONCURRENT_BATCHES)
+        self.uploads = Parsers(settings, CONCURRENT_UPLOADS)
+        self.batches = Parsers(settings, CONCURRENT_BATCHES)
 
 
 def context_of(request: Request) -> Context:

@@ -1,6 +1,5 @@
 """Datasets: upload, list, look at, delete."""
 
-from collections.abc import Callable
 from itertools import pairwise
 from typing import Annotated, Any
 
@@ -10,12 +9,15 @@ from fastapi import Query, Request, Response
 from pydantic import Field
 
 from app.api import examples
-from app.api.bodies import MULTIPART, Limit, is_json, read_body, spooled
-from app.api.context import Context, Service
+from app.api.bodies import MULTIPART, Limit, Upload, is_json, spooled
+from app.api.context import Service
 from app.api.docs import BINARY, FILE_FORM, schema_of
 from app.api.errors import ApiError
+from app.api.parsers.caps import stop_the_clock
+from app.api.parsers.channel import Message
+from app.api.parsers.child import Parser
 from app.api.routing import MOST_ROWS, Offset, Paging, json_response, strict_router
-from app.ingest import ReadOptions, Table, read_table, table_from_json
+from app.ingest import ReadOptions, read_table, table_from_json
 from app.ingest.jsontext import parse_json
 from app.store.datasets import Contents, Dataset
 from app.store.paging import Page
@@ -73,28 +75,17 @@ async def upload_dataset(
     service: Service,
 ) -> Dataset:
     """Store a table of numbers. Its format and layout are detected, and `warnings` says how."""
-    settings, limits = service.settings, service.limits
-    if is_json(request):
-        body = await read_body(request, Limit.of(settings, "max_json_bytes", "max_upload_bytes"))
-        dataset = await _store(
-            service,
-            options.name,
-            lambda: table_from_json(parse_json(body, limits), options, limits),
-        )
-    else:
-        limit = Limit.of(settings, "max_upload_bytes")
-        async with spooled(request, limit, settings.spool_dir) as file:
-            dataset = await _store(
-                service,
-                options.name or file.filename,
-                lambda: read_table(
-                    file.path,
-                    options,
-                    limits,
-                    filename=file.filename,
-                    content_type=file.content_type,
-                ),
+    settings, inline = service.settings, is_json(request)
+    limit = Limit.of(settings, "max_upload_bytes", *(["max_json_bytes"] if inline else []))
+    async with spooled(request, limit, settings.spool_dir) as file:
+
+        def store() -> Dataset:
+            stored = service.uploads.run(
+                _read_and_store, file.n_bytes, file=file, options=options, inline=inline
             )
+            return service.store.datasets.get(stored["id"])
+
+        dataset = await to_thread.run_sync(store, limiter=service.uploads.threads)
     response.headers["Location"] = f"/datasets/{dataset.id}"
     return dataset
 
@@ -132,29 +123,34 @@ def delete_dataset(dataset_id: str, service: Service) -> None:
     service.store.datasets.delete(dataset_id)
 
 
-async def _store(service: Context, name: str | None, read: Callable[[], Table]) -> Dataset:
-    def read_and_store() -> Dataset:
-        table = read()
-        contents = Contents(
-            points=table.points,
-            features=table.features,
-            labels=table.labels,
-            row_ids=table.row_ids,
-            source_rows=table.source_rows,
-            missing=table.missing,
-            fill=table.fill,
+def _read_and_store(parser: Parser, file: Upload, options: UploadOptions, inline: bool) -> Message:
+    limits = parser.limits
+    if inline:
+        table = table_from_json(parse_json(file.path.read_bytes(), limits), options, limits)
+    else:
+        table = read_table(
+            file.path, options, limits, filename=file.filename, content_type=file.content_type
         )
-        return service.store.datasets.add(
-            contents,
-            gaps=table.gaps,
-            name=name,
-            label_column=table.label_column,
-            id_column=table.id_column,
-            n_source_rows=table.n_source_rows,
-            warnings=table.warnings,
-        )
-
-    return await to_thread.run_sync(read_and_store, limiter=service.upload_threads)
+    stop_the_clock()
+    contents = Contents(
+        points=table.points,
+        features=table.features,
+        labels=table.labels,
+        row_ids=table.row_ids,
+        source_rows=table.source_rows,
+        missing=table.missing,
+        fill=table.fill,
+    )
+    dataset = parser.store.datasets.add(
+        contents,
+        gaps=table.gaps,
+        name=options.name or file.filename,
+        label_column=table.label_column,
+        id_column=table.id_column,
+        n_source_rows=table.n_source_rows,
+        warnings=table.warnings,
+    )
+    return {"id": dataset.id}
 
 
 def _as_json(points: Points) -> Any:

@@ -3,12 +3,12 @@
 import errno
 from collections.abc import Mapping, Sequence
 from http import HTTPStatus
-from typing import Any
+from typing import Any, TypeVar
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
-from pydantic import BaseModel
+from pydantic import BaseModel, ValidationError
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
@@ -35,7 +35,10 @@ STATUSES: dict[type[Exception], int] = {
 }
 RETRY_SECONDS = {429: 5, 503: 2}
 _FAULTS_SHOWN = 5
+_MOST_FAULTS_LISTED = 10_000
+"""Pydantic lists all its faults or none, at a kilobyte of memory each."""
 _LONGEST_NAME = 60
+Schema = TypeVar("Schema", bound=BaseModel)
 
 
 class Problem(BaseModel):
@@ -81,6 +84,19 @@ def describe_faults(faults: Sequence[Any]) -> str:
     return " ".join(sentences)
 
 
+def describe_invalid(error: ValidationError) -> str:
+    if error.error_count() > _MOST_FAULTS_LISTED:
+        return f"It has {error.error_count():,} faults. Check its form against /docs."
+    return describe_faults(error.errors(include_input=False, include_url=False))
+
+
+def validated(schema: type[Schema], document: Any) -> Schema:
+    try:
+        return schema.model_validate(document)
+    except ValidationError as error:
+        raise ApiError(422, describe_invalid(error)) from None
+
+
 def install_error_handlers(app: FastAPI) -> None:
     others = HTTPException, RequestValidationError, ClientDisconnect, MemoryError, Exception
     for kind in (*STATUSES, *others):
@@ -88,10 +104,11 @@ def install_error_handlers(app: FastAPI) -> None:
 
 
 async def _handle(request: Request, error: Exception) -> Response:
-    return problem_response(request, *_explain(error), getattr(error, "headers", None))
+    return problem_response(request, *explain(error), getattr(error, "headers", None))
 
 
-def _explain(error: Exception) -> tuple[int, str]:
+def explain(error: Exception) -> tuple[int, str]:
+    """The status and the detail of its answer."""
     for kind, status in STATUSES.items():
         if isinstance(error, kind):
             return status, str(error)

@@ -8,12 +8,13 @@ from fastapi import APIRouter, Path, Request, Response
 from app.api import examples
 from app.api import inference_tensors as tensors
 from app.api.bodies import Limit, read_buffer
-from app.api.classify import is_quick, on_a_thread, validated
+from app.api.classify import is_quick, on_a_thread
 from app.api.classify_answers import check_size
 from app.api.classify_points import batch_from_array, settled
 from app.api.context import Context, Service
 from app.api.docs import BINARY, schema_of
 from app.api.errors import ApiError
+from app.api.inference_bodies import read_tensor
 from app.api.inference_schemas import (
     InferenceError,
     InferenceRequest,
@@ -27,7 +28,6 @@ from app.api.inference_schemas import (
 )
 from app.api.predictors import LoadedModel
 from app.api.routing import StrictRoute
-from app.ingest.jsontext import parse_json
 from app.store.arrays import Array
 from core.arrays import Floats
 
@@ -66,10 +66,9 @@ async def _infer(name: str, loaded: LoadedModel, request: Request, service: Cont
     body, encoding = await read_buffer(request, limit), request.headers.get("content-encoding")
 
     def answer() -> Response:
-        content = tensors.decompressed(body, encoding.lower(), limit) if encoding else body
-        text, binary = tensors.split(content, request.headers.get(tensors.JSON_LENGTH))
-        asked = validated(InferenceRequest, parse_json(bytes(text), service.limits))
-        found = _outputs(tensors.array_of(asked.inputs[0], binary, service.limits), loaded, service)
+        json_length = request.headers.get(tensors.JSON_LENGTH)
+        asked, points = read_tensor(body, encoding, json_length, service)
+        found = _outputs(points, loaded, service)
         heading = {"model_name": name, "model_version": loaded.id}
         return tensors.answer(
             heading | ({} if asked.id is None else {"id": asked.id}), found, asked

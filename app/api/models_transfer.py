@@ -1,17 +1,24 @@
 """Models as files: export from one service, import into another."""
 
+from dataclasses import replace
+from pathlib import Path
+
 from anyio import to_thread
 from fastapi import Request, Response
 from pydantic import ValidationError
 
-from app.api.bodies import MULTIPART, Limit, spooled
-from app.api.context import Context, Service
+from app.api.bodies import MULTIPART, Limit, Upload, spooled
+from app.api.context import Service
 from app.api.docs import FILE_FORM, schema_of
-from app.api.errors import ApiError, describe_faults
+from app.api.errors import ApiError, describe_invalid
 from app.api.models_schemas import ModelReference
+from app.api.parsers.caps import stop_the_clock
+from app.api.parsers.channel import Message
+from app.api.parsers.child import Parser
 from app.api.routing import attachment, strict_router
-from app.ingest import IngestError, TooLargeError
+from app.ingest import IngestError, Limits, TooLargeError
 from app.ingest.jsontext import parse_json
+from app.ingest.source import unpacked
 from app.model_file import ModelFile, UnknownFileError, from_file, to_file
 from app.store.models import ModelSummary, NewModel
 
@@ -35,26 +42,36 @@ def export_model(model_id: ModelReference, service: Service) -> Response:
 @router.post("/models", status_code=201, openapi_extra={"requestBody": _IMPORT_BODY})
 async def import_model(request: Request, response: Response, service: Service) -> ModelSummary:
     """Store an exported model under a new id. It gives the same posteriors as the original."""
-    models, settings = service.store.models, service.settings
-    limit = Limit.of(settings, "max_json_bytes", "max_upload_bytes")
-    async with spooled(request, limit, settings.spool_dir) as file:
-        summary = await to_thread.run_sync(
-            lambda: models.summary(models.add(_read(file.path.read_bytes(), service))),
-            limiter=service.upload_threads,
-        )
+    limit = Limit.of(service.settings, "max_upload_bytes")
+    async with spooled(request, limit, service.settings.spool_dir) as file:
+
+        def store() -> ModelSummary:
+            stored = service.uploads.run(_read_and_store, file.n_bytes, file=file)
+            return service.store.models.summary(stored["id"])
+
+        summary = await to_thread.run_sync(store, limiter=service.uploads.threads)
     response.headers["Location"] = f"/models/{summary.id}"
     return summary
 
 
-def _read(content: bytes, service: Context) -> NewModel:
+def _read_and_store(parser: Parser, file: Upload) -> Message:
+    model = _read(file.path, parser.limits)
+    stop_the_clock()
+    return {"id": parser.store.models.add(model)}
+
+
+def _read(path: Path, limits: Limits) -> NewModel:
+    # The size and the depth of a model's JSON are our choice, so users' limits on JSON do not hold.
+    limits = replace(limits, max_json_bytes=limits.max_bytes, max_json_depth=Limits.max_json_depth)
     try:
-        return from_file(parse_json(content, service.limits))
+        with path.open("rb") as packed, unpacked(packed, limits) as file:
+            return from_file(parse_json(file.read(), limits))
     except TooLargeError:
         raise
     except UnknownFileError as error:
         raise ApiError(422, str(error)) from None
-    except IngestError as error:
-        fault = str(error)
-    except ValidationError as error:
-        fault = describe_faults(error.errors(include_input=False))
-    raise ApiError(422, f"The model file is damaged or cut short; export it again. {fault}")
+    except (IngestError, ValidationError) as error:
+        fault = describe_invalid(error) if isinstance(error, ValidationError) else str(error)
+        raise ApiError(
+            422, f"The model file is damaged or cut short; export it again. {fault}"
+        ) from error

@@ -41,6 +41,8 @@ class Predictors:
 
     def load(self, reference: str) -> LoadedModel:
         """Like `get`, for code that is already on a thread."""
+        if loaded := self._cached(reference):
+            return loaded
         with self._loading:  # A burst of requests for a cold model reads it only once.
             if loaded := self._cached(reference):
                 return loaded

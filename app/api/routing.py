@@ -7,9 +7,8 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Depends, Query, Request, Response, params
 from fastapi.dependencies.utils import get_flat_params
 from fastapi.routing import APIRoute
-from starlette.concurrency import run_in_threadpool
 
-from app.api.bodies import Limit, is_json, read_body
+from app.api.bodies import LARGEST_JSON_IN_PROCESS, Limit, is_json, read_buffer
 from app.api.context import context_of
 from app.api.errors import ApiError
 from app.ingest.jsontext import parse_json
@@ -65,13 +64,14 @@ class _ParsedRequest(Request):
 
 
 async def read_json(request: Request) -> Any:
+    """For the routes that take a few fields, and no data."""
     if not is_json(request):
         raise ApiError(415, "This route takes JSON. Send 'Content-Type: application/json'.")
     context = context_of(request)
-    body = await read_body(request, Limit.of(context.settings, "max_json_bytes"))
-    if len(body) <= SMALL_BODY_BYTES:
-        return parse_json(body, context.limits)
-    return await run_in_threadpool(parse_json, body, context.limits)
+    limit = Limit.of(context.settings, "max_json_bytes")
+    if limit.most > LARGEST_JSON_IN_PROCESS:
+        limit = Limit(LARGEST_JSON_IN_PROCESS, None)
+    return parse_json(bytes(await read_buffer(request, limit)), context.limits)
 
 
 def strict_router(tag: str) -> APIRouter:

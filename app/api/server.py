@@ -10,6 +10,7 @@ import uvicorn
 
 from app.api.application import create_app
 from app.api.observer import Observer
+from app.api.parsers.template import TEMPLATE
 from app.children import stop_with_parent
 from app.logs import configure_logging
 from app.settings import Settings, SetupError, load_settings
@@ -64,6 +65,7 @@ def bind(host: str, port: int) -> socket.socket:
 
 def prepare(settings: Settings) -> Server:
     """A server whose first request will be as quick as any other."""
+    TEMPLATE.start()
     warm_process(settings)
     return Server(settings)
 

@@ -3,9 +3,12 @@
 from typing import Any, Generic, TypeVar
 
 from pydantic import BaseModel, ConfigDict
-from sqlalchemy import Column, Select, Table
+from sqlalchemy import JSON, Column, Connection, Select, Table, Text, cast, func
 
 from app.store.database import Database
+
+PAGE_CHARACTERS = 2**22
+"""Of JSON. A page ends early at this: a few bytes of svmlight can name a million features."""
 
 
 class Record(BaseModel):
@@ -45,7 +48,29 @@ def read_page(
     key = query.selected_columns.id
     if cursor:
         query = query.where(key < cursor)
+    query = query.order_by(key.desc())
     with database.read() as connection:
-        rows = connection.execute(query.order_by(key.desc()).limit(limit + 1)).all()
-    items = [record.model_validate(row) for row in rows[:limit]]
-    return Page(items=items, next=items[-1].id if len(rows) > limit else None)
+        n_items = _how_many_fit(connection, query, limit)
+        rows = connection.execute(query.limit(n_items)).all()
+        following = query.with_only_columns(key).where(key < rows[-1].id) if rows else None
+        has_more = following is not None and connection.scalar(following.limit(1)) is not None
+    items = [record.model_validate(row) for row in rows]
+    return Page(items=items, next=items[-1].id if has_more else None)
+
+
+def _how_many_fit(connection: Connection, query: Select[*tuple[Any, ...]], limit: int) -> int:
+    """At least one. The rows are measured in the database, so that no more are fetched."""
+    lengths = [
+        func.length(cast(column, Text))
+        for column in query.selected_columns
+        if isinstance(column.type, JSON)
+    ]
+    if not lengths:
+        return limit
+    room = PAGE_CHARACTERS
+    with connection.execute(query.with_only_columns(*lengths).limit(limit)) as rows:
+        for n_before, row in enumerate(rows):
+            room -= sum(filter(None, row))
+            if room < 0:
+                return max(n_before, 1)
+    return limit

@@ -11,6 +11,8 @@ import pytest
 from numpy.lib import format as npy_format
 from sqlalchemy import event, func, select
 
+from app.store.datasets import Contents
+from app.store.errors import DiskFullError
 from app.store.tables import chunks
 from tests.support.api import NPY, POINTS, eventually, npy, ok, refusal
 from tests.support.rigging import HELD
@@ -55,8 +57,18 @@ def nearly_full(store, room_mib):
             connection.exec_driver_sql("DROP FUNCTION full_disk CASCADE")
 
 
-def test_an_upload_that_fills_the_disk_leaves_nothing_behind(api, database_url):
-    store, large = api.context.store, np.zeros((3 * MIB, 1))
+def test_a_dataset_that_fills_the_disk_leaves_nothing_behind(store, database_url):
+    large = Contents(np.zeros((3 * MIB, 1)), ["a"])
+    with nearly_full(store, room_mib=20):
+        with pytest.raises(DiskFullError):
+            store.datasets.add(large)
+        assert (store.datasets.page(10).items, count_chunks(store)) == ([], 0)
+    assert store.datasets.add(large).n_rows == 3 * MIB
+
+
+def test_an_upload_that_fills_the_disk_is_refused(start_api, postgres_url):
+    api, large = start_api(database_url=postgres_url), np.zeros((3 * MIB, 1))
+    store = api.context.store
     with nearly_full(store, room_mib=20):
         response = api.post("/datasets", content=npy(large), headers=NPY)
         assert "disk is full" in refusal(response, 507)

@@ -63,7 +63,7 @@ def test_either_of_two_processes_reports_the_requests_of_both(deployment):
     deployment.configure(workers=0)
     first = deployment.serve("--processes=2")
     parent = psutil.Process(first.process.pid)
-    (child,) = parent.children()
+    (child,) = [each for each in parent.children() if "app.api.server" in each.cmdline()]
     for paused, expected in [(child, 3), (parent, 6), (child, 9)]:
         paused.send_signal(signal.SIGSTOP)
         with Api(first.port) as api:

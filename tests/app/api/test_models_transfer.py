@@ -1,4 +1,5 @@
 import copy
+import gzip
 import json
 import os
 import random
@@ -51,6 +52,17 @@ def test_so_does_a_model_of_sparse_data(api, database_url):
     copied = imported(api, api.get(f"/models/{original}/export").content)
     rows = ok(api.get(f"/datasets/{dataset_id}/rows"))["points"]
     assert_same_answers(api, original, copied, rows)
+
+
+def test_an_export_imports_whatever_the_limits_on_json_and_also_gzipped(start_api):
+    api = start_api(max_json_bytes=2000, max_json_depth=3)
+    original = api.fit(api.upload())
+    content = api.get(f"/models/{original}/export").content
+    assert len(content) > 2000
+    as_json = api.post("/models", content=content, headers={"Content-Type": "application/json"})
+    copies = ok(as_json, 201)["id"], imported(api, content), imported(api, gzip.compress(content))
+    for copied in copies:
+        assert_same_answers(api, original, copied, POINTS[:5])
 
 
 def test_an_imported_model_has_a_report_but_no_assignments(shared_api, document):

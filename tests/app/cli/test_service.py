@@ -23,7 +23,8 @@ def test_sigterm_hands_the_job_back_and_leaves_no_child(deployment, store):
     job_id = api.submit(api.upload(), seed=HELD)
     eventually(deployment.gate.waiting)
     children = psutil.Process(api.process.pid).children(recursive=True)
-    assert len(children) == 2
+    modules = {child.cmdline()[3] for child in children}
+    assert modules == {"worker.embedded", "app.api.server", "app.api.parsers.template"}
 
     api.process.terminate()
     assert api.process.wait() == 0
@@ -39,10 +40,10 @@ def test_sigterm_hands_the_job_back_and_leaves_no_child(deployment, store):
 
 def test_each_api_process_serves_and_all_children_follow_a_killed_parent(deployment):
     api = deployment.serve("--processes=2")
-    children = psutil.Process(api.process.pid).children()
     api.process.send_signal(signal.SIGSTOP)
     through_the_other = deployment.client(api.process, api.port)
     assert through_the_other.fit()
+    children = psutil.Process(api.process.pid).children(recursive=True)
     api.process.kill()
     eventually(lambda: have_ended(children), "the children to stop")
 
