@@ -52,7 +52,8 @@ class Service(ExitStack):
 
     def embedded_worker(self) -> int:
         """Its process id."""
-        (worker,) = psutil.Process(self.server.pid).children()
+        children = psutil.Process(self.server.pid).children()
+        (worker,) = [child for child in children if "worker.embedded" in child.cmdline()]
         return int(worker.pid)
 
     def run(self, dataset_id: str, algorithm: str, **spec: Any) -> str:
