@@ -34,6 +34,7 @@ class Settings(BaseSettings):
 
     data_dir: Path = Path("subspaced-data")
     database_url: str | None = Field(default=None, repr=False)
+    sync_commits: bool = True
     broker_url: str | None = Field(default=None, repr=False)
     workers: int = Field(default=1, ge=0)
     threads: PositiveInt | None = None

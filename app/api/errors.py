@@ -19,6 +19,7 @@ from app.store.errors import (
     NotFoundError,
     QueueFullError,
     UnavailableError,
+    UnstorableTextError,
 )
 from core.errors import FitError
 
@@ -29,6 +30,7 @@ STATUSES: dict[type[Exception], int] = {
     TooLargeError: 413,
     IngestError: 422,
     FitError: 422,
+    UnstorableTextError: 422,
     QueueFullError: 429,
     UnavailableError: 503,
     DiskFullError: 507,

@@ -8,6 +8,7 @@ from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 
 from app.api.context import Service
 from app.api.routing import strict_router
+from app.store.database import State
 from core.model import Document
 
 router = strict_router("health")
@@ -20,7 +21,7 @@ class Health(Document):
 class Readiness(Document):
     status: Literal["ready", "degraded", "unavailable"]
     """`degraded` if only the broker is down: every route works, and jobs wait for it."""
-    database: Literal["up", "down"]
+    database: State
     broker: Literal["up", "down", "none"]
 
 
@@ -30,15 +31,18 @@ async def get_health() -> Health:
     return Health()
 
 
-@router.get("/ready", responses={503: {"model": Readiness, "description": "No database."}})
+@router.get(
+    "/ready",
+    responses={503: {"model": Readiness, "description": "No database, or a read-only one."}},
+)
 def get_readiness(service: Service, response: Response) -> Readiness:
     """The state of the database and the broker."""
     broker: Literal["up", "down", "none"] = "none"
     if service.dispatcher:
         broker = "up" if service.dispatcher.broker_is_up else "down"
-    if not service.store.database.is_up():
+    if (database := service.store.database.state()) != "up":
         response.status_code = 503
-        return Readiness(status="unavailable", database="down", broker=broker)
+        return Readiness(status="unavailable", database=database, broker=broker)
     return Readiness(
         status="degraded" if broker == "down" else "ready", database="up", broker=broker
     )

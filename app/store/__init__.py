@@ -15,7 +15,7 @@ class Store:
     """Everything that is kept. Safe to share between threads, but not across a fork."""
 
     def __init__(self, settings: Settings) -> None:
-        self.database = Database(settings.database)
+        self.database = Database(settings.database, sync_commits=settings.sync_commits)
         self.bell = bell_for(self.database)
         self.datasets = Datasets(self.database)
         self.models = Models(self.database)

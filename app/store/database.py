@@ -1,37 +1,53 @@
 """Connections and transactions: all that differs between SQLite and PostgreSQL."""
 
 import logging
+import os
 import shutil
 import sqlite3
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import orjson
-from sqlalchemy import URL, Connection, Engine, create_engine, event, exc, select
+from sqlalchemy import URL, Connection, exc, false, select
 
-from app.store.errors import DiskFullError, UnavailableError
+from app.store.engines import (
+    SQLITE_LOG_BYTES,
+    SQLITE_WAIT_SECONDS,
+    postgresql_engine,
+    sqlite_engine,
+)
+from app.store.errors import (
+    DiskFullError,
+    ReadOnlyError,
+    StoreError,
+    UnavailableError,
+    UnstorableTextError,
+)
+from app.store.tables import jobs
+from app.store.turns import turn_to_write
 
 logger = logging.getLogger(__name__)
 
-_SQLITE_LOG_BYTES = 2**26
-"""The write-ahead log is cut back to this, and stays within it while an upload is stored."""
-_PAGES_FREED_AT_ONCE = 512
-_SQLITE_PRAGMAS = (
-    "page_size = 32768",  # Arrays read twice as fast as from the default 4 kB pages.
-    "synchronous = NORMAL",  # With WAL: no fsync at commit, and still never corrupt.
-    "foreign_keys = ON",
-    "secure_delete = OFF",  # Overwriting deleted chunks would need space on a full disk.
-    f"journal_size_limit = {_SQLITE_LOG_BYTES}",
-)
-_POSTGRESQL_DISK_FULL = "53100"
-_POSTGRESQL_DEFAULTS = {
-    "connect_timeout": "3",
-    "keepalives_idle": "10",
-    "keepalives_interval": "5",
-    "keepalives_count": "3",
-    "tcp_user_timeout": "30000",
+State = Literal["up", "read-only", "down"]
+
+_MOST_PAGES_FREED_AT_ONCE = 512
+_READERS_WAIT_MILLISECONDS = 200
+"""How long emptying the log may wait for readers, and so hold up writers."""
+_SQLITE_ERRORS: dict[int, type[StoreError]] = {
+    sqlite3.SQLITE_FULL: DiskFullError,
+    # SQLite reports a quota or a limit on file size as a failed write.
+    sqlite3.SQLITE_IOERR_WRITE: DiskFullError,
+    sqlite3.SQLITE_IOERR_SHMSIZE: DiskFullError,
+    sqlite3.SQLITE_READONLY: ReadOnlyError,
+    sqlite3.SQLITE_READONLY_DIRECTORY: ReadOnlyError,
+}
+_POSTGRESQL_ERRORS: dict[str, type[StoreError]] = {
+    "53100": DiskFullError,  # disk_full
+    "25006": ReadOnlyError,  # read_only_sql_transaction
+    "42501": ReadOnlyError,  # insufficient_privilege
+    "22P05": UnstorableTextError,  # untranslatable_character
 }
 
 
@@ -43,10 +59,13 @@ def to_json(document: Any) -> bytes:
 
 
 class Database:
-    def __init__(self, url: URL) -> None:
-        is_sqlite = url.get_backend_name() == "sqlite"
-        self.file = Path(str(url.database)) if is_sqlite else None
-        self.engine = _sqlite(url) if is_sqlite else _postgresql(url)
+    def __init__(self, url: URL, *, sync_commits: bool = True) -> None:
+        self._sync_commits = sync_commits
+        self.file = Path(str(url.database)) if url.get_backend_name() == "sqlite" else None
+        if self.file:
+            self.engine = sqlite_engine(url, to_json, sync_commits=sync_commits)
+        else:
+            self.engine = postgresql_engine(url, to_json)
 
     @contextmanager
     def read(self) -> Iterator[Connection]:
@@ -56,8 +75,10 @@ class Database:
                 yield connection
         except (exc.DBAPIError, exc.TimeoutError) as error:
             cause = getattr(error, "orig", error)
-            if _is_disk_full(cause):
-                raise DiskFullError from error
+            if known := _known_error(cause):
+                if known is ReadOnlyError:
+                    self.engine.dispose()  # A session stays read-only; a new one may not be.
+                raise known from error
             passing = isinstance(
                 error, exc.OperationalError | exc.InterfaceError | exc.TimeoutError
             )
@@ -67,34 +88,54 @@ class Database:
             raise
 
     @contextmanager
-    def write(self) -> Iterator[Connection]:
-        """A transaction, committed unless the block raises."""
-        with self.read() as connection, connection.begin():
+    def alone(self) -> Iterator[Connection]:
+        """A connection with no transaction. On SQLite, no other writes until the block ends."""
+        turn = turn_to_write(self.file, SQLITE_WAIT_SECONDS) if self.file else nullcontext()
+        with self.read() as connection, turn:
+            yield connection
+
+    @contextmanager
+    def write(self, *, durable: bool = True) -> Iterator[Connection]:
+        """A transaction, committed unless the block raises.
+
+        Unless it is `durable`, a power cut may undo it on SQLite, though never in part.
+        """
+        with self.alone() as connection, connection.begin():
             if self.file:
-                # Waits its turn now; SQLite cannot wait once a transaction has begun to read.
+                level = "FULL" if durable and self._sync_commits else "NORMAL"
+                connection.exec_driver_sql(f"PRAGMA synchronous = {level}")
+                # Waits for other programs now: it cannot once a transaction has begun to read.
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
             yield connection
 
     def require_room(self, n_bytes: int) -> None:
         """Refuse what would fill SQLite's disk: once it is full, even deleting can fail."""
-        needed = n_bytes + min(n_bytes, _SQLITE_LOG_BYTES)
+        needed = n_bytes + min(n_bytes, SQLITE_LOG_BYTES)
         if self.file and shutil.disk_usage(self.file.parent).free < needed:
-            raise DiskFullError
+            self.shrink()
+            if shutil.disk_usage(self.file.parent).free < needed:
+                raise DiskFullError
 
     def shrink(self) -> None:
-        """Give the space of deleted rows back to the disk, which PostgreSQL sees to itself."""
+        """Give the space of deleted rows back to the disk, which PostgreSQL sees to itself.
+
+        Moving a page takes room in the log, so each step makes room for one twice as large.
+        """
         if not self.file:
             return
-        with self.read() as connection:
-            free = connection.exec_driver_sql("PRAGMA freelist_count").scalar_one()
-        for remaining in range(free, 0, -_PAGES_FREED_AT_ONCE):
-            with self.write() as connection:
-                # One page a statement: Python's driver does not run this pragma to its end.
-                for _ in range(min(remaining, _PAGES_FREED_AT_ONCE)):
-                    connection.exec_driver_sql("PRAGMA incremental_vacuum(1)").close()
-        if free:
+        with suppress(StoreError):  # The space is reused in any case.
             with self.read() as connection:
-                connection.exec_driver_sql("PRAGMA wal_checkpoint(PASSIVE)").close()
+                free = connection.exec_driver_sql("PRAGMA freelist_count").scalar_one()
+            step = 1
+            self._checkpoint("PASSIVE")
+            while free > 0:
+                with self.write(durable=False) as connection:
+                    # One page a statement: Python's driver does not run this pragma to its end.
+                    for _ in range(min(free, step)):
+                        connection.exec_driver_sql("PRAGMA incremental_vacuum(1)").close()
+                self._checkpoint("PASSIVE")
+                free, step = free - step, min(2 * step, _MOST_PAGES_FREED_AT_ONCE)
+            self._checkpoint("TRUNCATE")
 
     def is_up(self) -> bool:
         try:
@@ -104,55 +145,27 @@ class Database:
             return False
         return True
 
+    def state(self) -> State:
+        if not self.is_up():
+            return "down"
+        if self.file:  # A trial write would wait behind the real ones.
+            return "up" if os.access(self.file, os.W_OK) else "read-only"
+        try:
+            with self.read() as connection:
+                connection.execute(jobs.update().where(false()).values(attempts=0))
+        except UnavailableError as error:
+            return "read-only" if isinstance(error, ReadOnlyError) else "down"
+        return "up"
 
-def _is_disk_full(cause: object) -> bool:
-    # SQLite reports a quota or a limit on file size as a failed write.
-    full = (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR_WRITE, sqlite3.SQLITE_IOERR_SHMSIZE)
-    return (
-        getattr(cause, "sqlite_errorcode", None) in full
-        or getattr(cause, "sqlstate", None) == _POSTGRESQL_DISK_FULL
-    )
-
-
-def _engine(url: URL, **options: Any) -> Engine:
-    return create_engine(
-        url,
-        json_serializer=lambda document: to_json(document).decode(),
-        json_deserializer=orjson.loads,
-        hide_parameters=True,
-        pool_size=8,
-        max_overflow=12,
-        pool_use_lifo=True,
-        **options,
-    )
+    def _checkpoint(self, mode: str) -> None:
+        with self.alone() as connection:
+            connection.exec_driver_sql(f"PRAGMA busy_timeout = {_READERS_WAIT_MILLISECONDS}")
+            try:
+                connection.exec_driver_sql(f"PRAGMA wal_checkpoint({mode})").close()
+            finally:
+                connection.exec_driver_sql(f"PRAGMA busy_timeout = {1000 * SQLITE_WAIT_SECONDS}")
 
 
-def _sqlite(url: URL) -> Engine:
-    engine = _engine(url, connect_args={"timeout": 30, "isolation_level": None})
-
-    @event.listens_for(engine, "connect")
-    def configure(connection: sqlite3.Connection, _: object) -> None:
-        for pragma in _SQLITE_PRAGMAS:
-            connection.execute(f"PRAGMA {pragma}")
-
-    return engine
-
-
-def _postgresql(url: URL) -> Engine:
-    engine = _engine(url.set(query={**_POSTGRESQL_DEFAULTS, **url.query}), pool_pre_ping=True)
-
-    @event.listens_for(engine, "connect")
-    def configure(connection: Any, _: object) -> None:
-        # A process that freezes inside a transaction must not keep its locks for ever.
-        connection.execute("SET idle_in_transaction_session_timeout = '60s'")
-        connection.commit()
-
-    @event.listens_for(engine, "do_execute")
-    def fetch_in_binary(cursor: Any, statement: str, parameters: Any, context: Any) -> bool:
-        # By default bytes travel as hexadecimal text.
-        if not context.execution_options.get("binary"):
-            return False
-        cursor.execute(statement, parameters, binary=True)
-        return True
-
-    return engine
+def _known_error(cause: object) -> type[StoreError] | None:
+    in_sqlite = _SQLITE_ERRORS.get(getattr(cause, "sqlite_errorcode", 0))
+    return in_sqlite or _POSTGRESQL_ERRORS.get(getattr(cause, "sqlstate", ""))

@@ -32,13 +32,31 @@ class QueueFullError(StoreError):
 
 
 class UnavailableError(StoreError):
+    def __init__(
+        self, message: str = "The database is not answering. Try again in a few seconds."
+    ) -> None:
+        super().__init__(message)
+
+
+class ReadOnlyError(UnavailableError):
     def __init__(self) -> None:
-        super().__init__("The database is not answering. Try again in a few seconds.")
+        super().__init__(
+            "The database is read-only, or its user lacks a privilege, so nothing was changed. "
+            "Try again once it takes writes, or point SUBSPACED_DATABASE_URL at one that does."
+        )
+
+
+class UnstorableTextError(StoreError):
+    def __init__(self) -> None:
+        super().__init__(
+            "A name or an id has a character that the database's encoding lacks. Spell it in "
+            "ASCII, or restore a backup into a database created with ENCODING 'UTF8'."
+        )
 
 
 class DiskFullError(StoreError):
     def __init__(self) -> None:
         super().__init__(
             "The service's disk is full, so nothing was stored. "
-            "Delete datasets or models, or give it more space, and try again."
+            "Delete datasets, models or scores, or give it more space, and try again."
         )

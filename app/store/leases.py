@@ -8,6 +8,7 @@ from sqlalchemy import ColumnElement, Connection, Update, select
 
 from app.store.bell import QUEUED, Bell
 from app.store.database import Database
+from app.store.errors import UnstorableTextError
 from app.store.jobs import IS_QUEUED, JOB_COLUMNS, Job, ending
 from app.store.tables import Now, jobs
 
@@ -80,10 +81,8 @@ class Leases:
 
     def renew(self, lease: Lease, progress: float, phase: str) -> bool:
         """False if the job was cancelled, or given to another worker."""
-        renew = jobs.update().values(
-            progress=progress, phase=phase, lease_expires_at=Now() + self.seconds
-        )
-        return self._if_held(lease, renew)
+        renew = jobs.update().values(progress=progress, lease_expires_at=Now() + self.seconds)
+        return self._if_held(lease, renew, durable=False, phase=phase)
 
     def succeed(self, lease: Lease, result: Result) -> bool:
         """Commit the result and the job's success together, or neither if the lease is lost."""
@@ -98,7 +97,7 @@ class Leases:
         return True
 
     def fail(self, lease: Lease, error: str) -> None:
-        if self._if_held(lease, ending("failed").values(error=error)):
+        if self._if_held(lease, ending("failed"), error=error):
             self._bell.ring(lease.job.id)
 
     def release(self, lease: Lease) -> None:
@@ -126,6 +125,21 @@ class Leases:
             self._bell.ring(job.id if job.has_ended else QUEUED)
         return reclaimed
 
-    def _if_held(self, lease: Lease, statement: Update) -> bool:
-        with self._database.write() as connection:
-            return connection.execute(statement.where(lease.is_held)).rowcount == 1
+    def _if_held(
+        self, lease: Lease, statement: Update, *, durable: bool = True, **texts: str
+    ) -> bool:
+        """`texts` are further values. They may quote a user's file, in any script."""
+
+        def update(values: dict[str, str]) -> bool:
+            with self._database.write(durable=durable) as connection:
+                held = statement.values(values).where(lease.is_held)
+                return connection.execute(held).rowcount == 1
+
+        try:
+            return update(texts)
+        except UnstorableTextError:
+            return update({name: _in_ascii(text) for name, text in texts.items()})
+
+
+def _in_ascii(text: str) -> str:
+    return text.encode("ascii", "backslashreplace").decode()

@@ -44,7 +44,7 @@ def migrate(settings: Settings) -> None:
 def _migrate_sqlite(database: Database, file: Path) -> None:
     file.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
     with FileLock(f"{file}.lock"):
-        with database.read() as connection:
+        with database.alone() as connection:
             # Both stay with the file. The first takes effect only on a new one.
             connection.exec_driver_sql("PRAGMA auto_vacuum = INCREMENTAL")
             connection.exec_driver_sql("PRAGMA journal_mode = WAL")

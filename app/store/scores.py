@@ -71,3 +71,4 @@ class Scores:
     def delete(self, job_id: str) -> None:
         with self._database.write() as connection:
             arrays.delete(connection, job_id)
+        self._database.shrink()

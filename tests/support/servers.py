@@ -100,11 +100,12 @@ class Postgres(_Server):
 
 
 @contextmanager
-def scratch_database(server_url):
+def scratch_database(server_url, encoding=None):
     """The URL of a new, empty database on a PostgreSQL server."""
     name = f"subspaced_test_{secrets.token_hex(6)}"
+    options = f"TEMPLATE template0 LOCALE 'C' ENCODING '{encoding}'" if encoding else ""
     with psycopg.connect(server_url, autocommit=True) as connection:
-        connection.execute(f"CREATE DATABASE {name}")
+        connection.execute(f"CREATE DATABASE {name} {options}")
     try:
         yield make_url(server_url).set(database=name).render_as_string(hide_password=False)
     finally:

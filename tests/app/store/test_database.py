@@ -1,0 +1,119 @@
+"""SQLite's file: who may write to it, when that reaches the disk, and how it shrinks."""
+
+import fcntl
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from pathlib import Path
+from threading import Event
+
+import numpy as np
+import pytest
+from sqlalchemy import event
+
+from app.store import Store, arrays
+from app.store.errors import UnavailableError
+from app.store.turns import turn_to_write
+from tests.support.api import POINTS, ok
+
+MIB = 2**20
+
+
+def bytes_on_disk(store):
+    return sum(path.stat().st_size for path in store.database.file.parent.glob("subspaced.db*"))
+
+
+def is_taken(store):
+    try:
+        with turn_to_write(store.database.file, 0):
+            return False
+    except UnavailableError:
+        return True
+
+
+@pytest.mark.parametrize(
+    ("sync_commits", "durable", "level"), [(True, True, 2), (True, False, 1), (False, True, 1)]
+)
+def test_commits_are_synced_unless_that_is_given_up(store, settings, sync_commits, durable, level):
+    """SQLite's levels: 2 is FULL, and 1 is NORMAL."""
+    with (
+        closing(Store(settings.model_copy(update={"sync_commits": sync_commits}))) as store,
+        store.database.write(durable=durable) as connection,
+    ):
+        assert connection.exec_driver_sql("PRAGMA synchronous").scalar() == level
+
+
+def test_every_commit_and_checkpoint_happens_within_a_turn(store):
+    seen = []
+
+    def note(statement):
+        if statement == "COMMIT" or "wal_checkpoint" in statement:
+            seen.append((statement, is_taken(store)))
+
+    event.listen(store.database.engine, "checkout", lambda raw, *_: raw.set_trace_callback(note))
+    with store.database.write() as connection:
+        arrays.write(connection, "job", {"a": np.zeros(MIB)})
+    store.scores.delete("job")
+    assert set(seen) == {
+        ("COMMIT", True),
+        ("PRAGMA wal_checkpoint(PASSIVE)", True),
+        ("PRAGMA wal_checkpoint(TRUNCATE)", True),
+    }
+    assert not is_taken(store)
+
+
+def test_a_writer_that_never_pauses_lets_another_in(store):
+    started, done = Event(), Event()
+
+    def write_on():
+        while not done.is_set():
+            with turn_to_write(store.database.file, 60):
+                started.set()
+                done.wait(0.05)
+
+    with ThreadPoolExecutor() as threads:
+        writing = threads.submit(write_on)
+        started.wait()
+        try:
+            with turn_to_write(store.database.file, 60):
+                assert not writing.done()
+        finally:
+            done.set()
+
+
+def test_a_writer_that_froze_while_waiting_holds_up_nobody(store):
+    with Path(f"{store.database.file}-next").open() as held:
+        fcntl.flock(held, fcntl.LOCK_EX)
+        with turn_to_write(store.database.file, 60):
+            assert is_taken(store)
+
+
+def test_deleting_scores_and_models_gives_their_space_back(api):
+    store = api.context.store
+    empty = bytes_on_disk(store)
+    dataset_id = api.upload(np.tile(POINTS, (300, 1)))
+    model_id = api.fit(dataset_id)
+    scoring = api.post(f"/models/{model_id}/score", json={"dataset_id": dataset_id})
+    job_id = api.wait(ok(scoring, 202)["id"])["id"]
+    ok(api.delete(f"/datasets/{dataset_id}"), 204)
+    n_rows = 300 * len(POINTS)
+    # A row's scores take over 24 bytes, and its two assignments take 2.
+    for path, least in [(f"/jobs/{job_id}/scores", 24 * n_rows), (f"/models/{model_id}", n_rows)]:
+        before = bytes_on_disk(store)
+        ok(api.delete(path), 204)
+        assert before - bytes_on_disk(store) > least
+    assert bytes_on_disk(store) < empty + MIB / 4
+
+
+def test_space_that_was_never_given_back_is_before_an_upload_is_refused(store, monkeypatch):
+    with store.database.write() as connection:
+        arrays.write(connection, "job", {"a": np.zeros(MIB)})
+    with store.database.write() as connection:
+        arrays.delete(connection, "job")
+    disk = bytes_on_disk(store)
+
+    class Usage:
+        free = property(lambda _: disk - bytes_on_disk(store))
+
+    monkeypatch.setattr("shutil.disk_usage", lambda _: Usage())
+    store.database.require_room(2 * MIB)
+    assert bytes_on_disk(store) < 2 * MIB
