@@ -191,6 +191,7 @@ class Models:
             if not connection.execute(models.delete().where(models.c.id == model_id)).rowcount:
                 raise NotFoundError("model", model_id)
             arrays.delete(connection, model_id)
+        self._database.shrink()
 
     def _with_names(self, summaries: list[ModelSummary]) -> list[ModelSummary]:
         names: dict[str, list[str]] = {summary.id: [] for summary in summaries}
