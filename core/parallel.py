@@ -35,8 +35,11 @@ def kernel(function: Function) -> Function:
     Kernels spell out slice assignments and sorts as loops: each takes numba seconds to compile.
     """
     arithmetic = {"reassoc", "contract", "nsz"}  # lets sums vectorise; infinities keep working
-    compile_ = numba.njit(nogil=True, cache=True, fastmath=arithmetic, error_model="numpy")
-    return cast(Function, compile_(function))
+    options = {"nogil": True, "fastmath": arithmetic, "error_model": "numpy"}
+    try:
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # With no folder to write to, each process compiles it anew.
+        return cast(Function, numba.njit(**options)(function))
 
 
 def configure(threads: int | None = None) -> None:
