@@ -10,12 +10,14 @@ COPY migrations /src/migrations
 COPY worker /src/worker
 RUN pip install --no-cache-dir --constraint /src/requirements.lock /src \
     && useradd --create-home --uid 10001 subspaced \
-    && install --directory --owner subspaced /data
+    && chmod 755 /home/subspaced \
+    && install --directory --owner subspaced --mode 1777 /data
 
 USER subspaced
 WORKDIR /home/subspaced
-# Compile the kernels now, so that containers start quickly.
-RUN ["python", "-c", "from core.training import warm_up; warm_up()"]
+# Compile the kernels now, so that containers start quickly. Any user can read them and write
+# to /data, so the image also runs with --user and --read-only.
+RUN python -c "from core.training import warm_up; warm_up()" && chmod -R a+rX kernels
 
 VOLUME /data
 EXPOSE 8000

@@ -1,25 +1,36 @@
 """Celery on Redis, as both ends see it. A message carries a job's id and nothing else."""
 
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 from celery import Celery
 from kombu import Connection
 from kombu.exceptions import KombuError
 from redis import RedisError
 
+from app.broker_url import kombu_url
+
 QUEUE = "subspaced"
 TASK = "subspaced.run_job"
 SOCKET_SECONDS = 2
 """Redis sockets would otherwise wait for ever."""
+_UNTRUSTED = (
+    " If a private CA signed its certificate, name that in SUBSPACED_BROKER_CA_FILE; "
+    "?ssl_cert_reqs=none in the URL gives up the check."
+)
 
 
 class BrokerDownError(Exception):
     """Redis did not answer."""
 
 
-def create_celery(url: str) -> Celery:
-    celery = Celery("subspaced", broker=url, set_as_current=False)
+def create_celery(url: str, ca_file: Path | None = None) -> Celery:
+    # These are meant for some other program, yet Celery puts them above all that it is told.
+    for name in [name for name in os.environ if name.startswith("CELERY_")]:
+        del os.environ[name]
+    celery = Celery("subspaced", broker=kombu_url(url, ca_file), set_as_current=False)
     celery.conf.update(
         task_default_queue=QUEUE,
         accept_content=["json"],
@@ -46,8 +57,8 @@ def create_celery(url: str) -> Celery:
 class Publisher:
     """The sending end, for one thread. It fails at once when Redis is down, and reconnects."""
 
-    def __init__(self, url: str) -> None:
-        self._celery = create_celery(url)
+    def __init__(self, url: str, ca_file: Path | None = None) -> None:
+        self._celery = create_celery(url, ca_file)
         self._connection: Connection | None = None
 
     def depth(self) -> int:
@@ -76,4 +87,5 @@ class Publisher:
             yield self._connection
         except (KombuError, RedisError, OSError) as error:
             self.close()
-            raise BrokerDownError(str(error)) from error
+            remedy = _UNTRUSTED if "CERTIFICATE_VERIFY_FAILED" in str(error) else ""
+            raise BrokerDownError(f"{error}{remedy}") from error

@@ -1,14 +1,25 @@
 """Every setting, read from `SUBSPACED_*` environment variables."""
 
 import os
+import re
 from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, PositiveInt, SecretStr, ValidationError, field_validator
+from pydantic import (
+    Field,
+    FilePath,
+    PositiveInt,
+    SecretStr,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+)
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 from sqlalchemy import URL, make_url
 from sqlalchemy.exc import ArgumentError
+
+from app.broker_url import kombu_url
 
 PREFIX = "SUBSPACED_"
 MIB = 2**20
@@ -36,6 +47,8 @@ class Settings(BaseSettings):
     database_url: str | None = Field(default=None, repr=False)
     sync_commits: bool = True
     broker_url: str | None = Field(default=None, repr=False)
+    broker_ca_file: FilePath | None = None
+    root_path: str = ""
     workers: int = Field(default=1, ge=0)
     threads: PositiveInt | None = None
     warm_up: bool = True
@@ -45,6 +58,7 @@ class Settings(BaseSettings):
     log_format: Literal["json", "text"] | None = None
 
     api_keys: Annotated[list[SecretStr], NoDecode] = []
+    classify_keys: Annotated[list[SecretStr], NoDecode] = []
     allow_unauthenticated: bool = False
 
     max_upload_bytes: PositiveInt = 2048 * MIB
@@ -59,7 +73,7 @@ class Settings(BaseSettings):
     max_job_seconds: Seconds = 3600
     max_job_memory_bytes: PositiveInt = Field(default_factory=machine_memory)
 
-    @field_validator("api_keys", mode="before")
+    @field_validator("api_keys", "classify_keys", mode="before")
     @classmethod
     def _split_at_commas(cls, value: Any) -> Any:
         if not isinstance(value, str):
@@ -68,6 +82,21 @@ class Settings(BaseSettings):
         if not keys:
             raise ValueError("give one key or more, separated by commas")
         return keys
+
+    @field_validator("classify_keys")
+    @classmethod
+    def _have_no_full_access(cls, keys: list[SecretStr], info: ValidationInfo) -> list[SecretStr]:
+        if set(keys) & set(info.data.get("api_keys", [])):
+            raise ValueError(f"a key that is also in {PREFIX}API_KEYS would have full access")
+        return keys
+
+    @field_validator("root_path")
+    @classmethod
+    def _is_a_plain_path(cls, value: str) -> str:
+        path = f"/{value.strip('/')}".removesuffix("/")
+        if not re.fullmatch(r"(/(?!\.\.?(/|$))[\w.~@:+-]+)*", path, re.ASCII):
+            raise ValueError("give only the path that the proxy puts in front, such as /clustering")
+        return path
 
     @field_validator("log_level", "log_format", mode="before")
     @classmethod
@@ -81,17 +110,34 @@ class Settings(BaseSettings):
             return None
         with suppress(ArgumentError, ValueError):
             url = make_url(value)
-            is_file = url.get_backend_name() == "sqlite" and url.database not in (None, ":memory:")
-            if is_file or url.get_backend_name() in ("postgres", "postgresql"):
+            if url.get_backend_name() == "sqlite" and url.database not in (None, ":memory:"):
                 return value
-        raise ValueError("give a URL like postgresql://user:password@host/name or sqlite:///file")
+            # The rest of such a password would be taken for the host, and logged as that.
+            splits_password = "@" in f"{url.host}{url.database}" and value.count("@") > 1
+            if url.get_backend_name() in ("postgres", "postgresql") and not splits_password:
+                return value
+        raise ValueError(
+            "give a URL like sqlite:///file or postgresql://user:password@host/name, "
+            "with %40 for an @ in the password"
+        )
 
     @field_validator("broker_url")
     @classmethod
     def _names_redis(cls, value: str | None) -> str | None:
-        if value is not None and not value.startswith(("redis://", "rediss://")):
-            raise ValueError("give a URL like redis://host:6379/0")
+        if value is not None:
+            kombu_url(value)
         return value
+
+    @field_validator("broker_ca_file")
+    @classmethod
+    def _is_for_tls(cls, value: Path | None, info: ValidationInfo) -> Path | None:
+        if value and (info.data.get("broker_url") or "").startswith("redis://"):
+            raise ValueError(f"it has no effect unless {PREFIX}BROKER_URL starts with rediss://")
+        return value
+
+    @property
+    def needs_key(self) -> bool:
+        return bool(self.api_keys or self.classify_keys)
 
     @property
     def database(self) -> URL:

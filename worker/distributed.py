@@ -22,7 +22,7 @@ logger = logging.getLogger(__name__)
 
 def create_worker(settings: Settings) -> Celery:
     assert settings.broker_url is not None
-    celery = create_celery(settings.broker_url)
+    celery = create_celery(settings.broker_url, settings.broker_ca_file)
     # Celery's parent hears SIGTERM, but jobs run in its forked children: they share this flag.
     stopping = RawValue(ctypes.c_bool)
 

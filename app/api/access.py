@@ -4,15 +4,23 @@ import base64
 import hashlib
 import hmac
 import ipaddress
+import re
 from urllib.parse import urlsplit
 
 from fastapi import Request
+from pydantic import SecretStr
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from app.api.errors import ApiError, problem_response
 from app.settings import Settings
 
 _PUBLIC = ("/health", "/ready", "/docs", "/openapi.json", "/v2/health/live", "/v2/health/ready")
+_V2_MODEL = r"/v2/models/[^/]+(/versions/[^/]+)?"
+_FOR_CLASSIFYING = {
+    "POST": re.compile(rf"(/classify|{_V2_MODEL}/infer)/?"),
+    "GET": re.compile(rf"(/v2|{_V2_MODEL}(/ready)?|/models/[^/]+/signature|/names/[^/]+)/?"),
+}
+"""All that a key of SUBSPACED_CLASSIFY_KEYS opens. A new route is closed to it until it is here."""
 
 
 def is_public(path: str) -> bool:
@@ -32,7 +40,9 @@ class AccessControl:
 
     def __init__(self, app: ASGIApp, settings: Settings) -> None:
         self._app = app
-        self._digests = [_digest(key.get_secret_value().encode()) for key in settings.api_keys]
+        self._full = _digests(settings.api_keys)
+        self._classifying = _digests(settings.classify_keys)
+        self._needs_key = settings.needs_key
         self._any_host = settings.allow_unauthenticated
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -40,7 +50,7 @@ class AccessControl:
         if scope["type"] == "http":
             request = Request(scope)
             try:
-                self._check_key(request) if self._digests else self._check_locality(request)
+                self._check_key(request) if self._needs_key else self._check_locality(request)
             except ApiError as error:
                 app = problem_response(request, error.status_code, error.detail, error.headers)
         await app(scope, receive, send)
@@ -49,9 +59,18 @@ class AccessControl:
         if is_public(request.scope["path"]):
             return
         offered = _digest(_offered_key(request))
-        # Digests have one length, and all are compared: the time taken tells nothing.
-        if sum(hmac.compare_digest(offered, known) for known in self._digests):
+        if _is_among(offered, self._full):
             return
+        if _is_among(offered, self._classifying):
+            allowed = _FOR_CLASSIFYING.get(request.method)
+            if allowed and allowed.fullmatch(request.scope["path"]):
+                return
+            raise ApiError(
+                403,
+                "This key may only classify: POST /classify, the routes under /v2, "
+                "GET /models/{model_id}/signature and GET /names/{name}. "
+                "For anything else, use a key of SUBSPACED_API_KEYS.",
+            )
         in_browser = request.method == "GET" and "text/html" in request.headers.get("accept", "")
         raise ApiError(
             401,
@@ -94,6 +113,15 @@ def _without_port(host: str) -> str:
         return urlsplit(f"//{host}").hostname or ""
     except ValueError:
         return ""
+
+
+def _is_among(offered: bytes, digests: list[bytes]) -> bool:
+    """Digests have one length, and all are compared: the time taken tells nothing."""
+    return sum(hmac.compare_digest(offered, known) for known in digests) > 0
+
+
+def _digests(keys: list[SecretStr]) -> list[bytes]:
+    return [_digest(key.get_secret_value().encode()) for key in keys]
 
 
 def _digest(key: bytes) -> bytes:

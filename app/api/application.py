@@ -5,6 +5,7 @@ from contextlib import ExitStack, asynccontextmanager
 from importlib.metadata import version
 
 from fastapi import FastAPI
+from fastapi.routing import iter_route_contexts
 
 from app.api import (
     classify,
@@ -17,13 +18,16 @@ from app.api import (
     names,
     pages,
     scores,
+    signatures,
 )
 from app.api.access import AccessControl
 from app.api.chores import Chore
 from app.api.context import Context
 from app.api.docs import install_docs
 from app.api.errors import install_error_handlers
+from app.api.methods import HeadAsGet
 from app.api.predictors import REFRESH_SECONDS
+from app.api.prefix import PathPrefix
 from app.api.sweeper import SWEEP_SECONDS, TIDY_SECONDS, reclaim_jobs, remove_abandoned_uploads
 from app.settings import Settings
 from app.store.bell import QUEUED
@@ -47,6 +51,7 @@ def create_app(settings: Settings) -> FastAPI:
         version=version("subspaced"),
         description=DESCRIPTION,
         openapi_tags=[{"name": step} for step in ("datasets", "jobs", "models", "classify")],
+        servers=[{"url": settings.root_path}] if settings.root_path else None,
         lifespan=_lifespan,
         docs_url=None,
         redoc_url=None,
@@ -56,11 +61,16 @@ def create_app(settings: Settings) -> FastAPI:
     app.state.context = Context(settings)
     # Routes are tried in order, so the one whose latency matters most comes first.
     resources = classify, datasets, jobs, models, models_transfer, names, scores, pages
-    for resource in (*resources, health, inference):
+    for resource in (*resources, signatures, health, inference):
         app.include_router(resource.router)
-    install_docs(app, needs_key=bool(settings.api_keys))
+    install_docs(app, needs_key=settings.needs_key)
     install_error_handlers(app)
+    # The last one added is the first to see a request.
     app.add_middleware(AccessControl, settings)
+    app.add_middleware(HeadAsGet)
+    if settings.root_path:
+        paths = [route.path or "/" for route in iter_route_contexts(app.routes)]
+        app.add_middleware(PathPrefix, settings.root_path, paths)
     return app
 
 

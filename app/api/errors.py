@@ -12,6 +12,7 @@ from pydantic import BaseModel, ValidationError
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
+from app.api.methods import allowed_methods
 from app.ingest import IngestError, TooLargeError
 from app.store.errors import (
     ConflictError,
@@ -106,7 +107,10 @@ def install_error_handlers(app: FastAPI) -> None:
 
 
 async def _handle(request: Request, error: Exception) -> Response:
-    return problem_response(request, *explain(error), getattr(error, "headers", None))
+    (status, detail), headers = explain(error), getattr(error, "headers", None)
+    if status == HTTPStatus.METHOD_NOT_ALLOWED:
+        headers = {"Allow": allowed_methods(request)}
+    return problem_response(request, status, detail, headers)
 
 
 def explain(error: Exception) -> tuple[int, str]:

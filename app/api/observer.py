@@ -51,7 +51,7 @@ class Observer:
         method = scope["method"] if scope["method"] in _METHODS else "other"
         route = getattr(scope.get("route"), "path", "other")
         self._metrics.count_request(method, route, status, seconds)
-        is_routine = status < 400 and (method == "GET" or route.endswith(_READING_POSTS))
+        is_routine = status < 400 and (method in ("GET", "HEAD") or route.endswith(_READING_POSTS))
         level = logging.DEBUG if is_routine else logging.INFO
         if logger.isEnabledFor(level):
             path = quote(scope["path"][:300], errors="replace")

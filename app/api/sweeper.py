@@ -34,9 +34,9 @@ def remove_abandoned_uploads(store: Store, spool_dir: Path) -> None:
 class Dispatcher:
     """Sends Celery a message for each queued job that lacks one, new and stranded alike."""
 
-    def __init__(self, jobs: Jobs, broker_url: str) -> None:
+    def __init__(self, jobs: Jobs, broker_url: str, ca_file: Path | None = None) -> None:
         self._jobs = jobs
-        self._publisher = Publisher(broker_url)
+        self._publisher = Publisher(broker_url, ca_file)
         self.broker_is_up: bool | None = None
         """As of the last round; None before the first."""
 

@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from app.children import Children, python_command, stop_with_parent
+from app.folders import provide_folders
 from app.logs import configure_logging
 from app.settings import SetupError, load_settings
 
@@ -30,22 +31,24 @@ def serve(
     ] = False,
 ) -> None:
     """Run the API. It also runs the jobs, unless SUBSPACED_BROKER_URL is set."""
-    from app.api.access import is_loopback
-    from app.api.metrics import counted_together
-    from app.api.server import bind, prepare
-    from app.store.schema import migrate
-
     if attached:
         stop_with_parent()
     if allow_unauthenticated:
         os.environ["SUBSPACED_ALLOW_UNAUTHENTICATED"] = "true"  # Where the children see it too.
     settings = load_settings()
-    if not (settings.api_keys or settings.allow_unauthenticated or is_loopback(host)):
+    configure_logging(settings)
+    provide_folders(settings)
+
+    from app.api.access import is_loopback
+    from app.api.metrics import counted_together
+    from app.api.server import bind, prepare
+    from app.store.schema import migrate
+
+    if not (settings.needs_key or settings.allow_unauthenticated or is_loopback(host)):
         raise SetupError(
             f"Listening on {host} without API keys would let anyone on the network read and "
             "delete your data. Set SUBSPACED_API_KEYS, or pass --allow-unauthenticated."
         )
-    configure_logging(settings)
     listener = bind(host, port)
     migrate(settings)
 
@@ -70,8 +73,6 @@ def worker(
     concurrency: Annotated[int, typer.Option(min=1, help="How many jobs to run at once.")] = 1,
 ) -> None:
     """Run jobs as a Celery worker, for a service that has SUBSPACED_BROKER_URL set."""
-    from app.store.schema import migrate
-
     settings = load_settings()
     if settings.broker_url is None:
         raise SetupError(
@@ -79,5 +80,9 @@ def worker(
             "Without a broker, `subspaced serve` runs the jobs itself."
         )
     configure_logging(settings)
+    provide_folders(settings)
+
+    from app.store.schema import migrate
+
     migrate(settings)
     os.execv(sys.executable, python_command("worker.distributed", f"--concurrency={concurrency}"))

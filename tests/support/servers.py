@@ -1,9 +1,10 @@
-"""PostgreSQL and Redis servers of the tests' own, started from the installed binaries."""
+"""PostgreSQL, Redis and nginx servers of the tests' own, started from the installed binaries."""
 
 import os
 import secrets
 import shutil
 import signal
+import socket
 import subprocess
 import tempfile
 from contextlib import contextmanager
@@ -11,7 +12,6 @@ from pathlib import Path
 
 import psycopg
 import pytest
-import redis
 from sqlalchemy import make_url
 
 from tests.support.api import eventually, free_port
@@ -20,7 +20,7 @@ from tests.support.api import eventually, free_port
 def find_program(name, variable=None):
     """The program's path. Skips the test if it is not installed."""
     debian = sorted(map(str, Path("/usr/lib/postgresql").glob("*/bin")), reverse=True)
-    found = shutil.which(name) or shutil.which(name, path=os.pathsep.join(debian))
+    found = shutil.which(name) or shutil.which(name, path=os.pathsep.join([*debian, "/usr/sbin"]))
     if found is None:
         pytest.skip(f"{name} is not installed" + (f", and {variable} is not set" * bool(variable)))
     return found
@@ -46,25 +46,48 @@ class _Server:
         self.process.send_signal(self.crash_signal)
         self.process.wait()
 
+    def _answers(self):
+        with socket.socket() as probe:
+            return probe.connect_ex(("127.0.0.1", self.port)) == 0
+
 
 class Redis(_Server):
     crash_signal = signal.SIGKILL
 
-    def __init__(self):
+    def __init__(self, *flags, certificate=None):
+        """With a `certificate`, a file that also holds its key, it speaks only TLS."""
         self.program = find_program("redis-server", "TEST_REDIS_URL")
         self.port = free_port()
-        self.url = f"redis://127.0.0.1:{self.port}/0"
+        self.url = f"redis{'s' * bool(certificate)}://127.0.0.1:{self.port}/0"
+        self.flags = [*flags, "--port", "0" if certificate else str(self.port)]
+        if certificate:
+            self.flags += ["--tls-port", str(self.port), "--tls-auth-clients", "no"]
+            self.flags += ["--tls-cert-file", certificate, "--tls-key-file", certificate]
 
     def _spawn(self):
-        command = [self.program, "--bind", "127.0.0.1", "--port", str(self.port), "--save", ""]
+        command = [self.program, "--bind", "127.0.0.1", "--save", "", *self.flags]
         return subprocess.Popen(command, stdout=subprocess.DEVNULL, cwd=tempfile.gettempdir())
 
-    def _answers(self):
-        try:
-            with redis.Redis.from_url(self.url) as client:
-                return client.ping()
-        except redis.ConnectionError:
-            return False
+
+class Nginx(_Server):
+    crash_signal = signal.SIGKILL
+
+    def __init__(self, folder, locations):
+        self.program = find_program("nginx")
+        self.port = free_port()
+        self.folder = folder
+        kinds = "client_body", "proxy", "fastcgi", "uwsgi", "scgi"
+        scratch = " ".join(f"{kind}_temp_path {kind};" for kind in kinds)
+        (folder / "nginx.conf").write_text(
+            "daemon off; master_process off; pid nginx.pid; events {} "
+            f"http {{ access_log off; {scratch} "
+            f"server {{ listen 127.0.0.1:{self.port}; {locations} }} }}"
+        )
+
+    def _spawn(self):
+        return subprocess.Popen(
+            [self.program, "-p", self.folder, "-c", "nginx.conf", "-e", "stderr"]
+        )
 
 
 class Postgres(_Server):

@@ -23,6 +23,7 @@ from app.settings import MIB, Settings
 logger = logging.getLogger(__name__)
 
 Reply = Callable[[dict[str, Any]], Message]
+_NO_KEYS: Message = {"api_keys": [], "classify_keys": []}
 _WATCH_SECONDS = 0.1
 _LEAST_MEMORY_LEFT = 2 * MIB
 """Python takes memory for small objects a megabyte at a time."""
@@ -93,7 +94,7 @@ class Parsers:
         channel = Channel(TEMPLATE.fork())
         self._open.add(channel)
         with suppress(ClosedError):
-            channel.send("settings", self._settings.model_dump(mode="json"))
+            channel.send("settings", {**self._settings.model_dump(mode="json"), **_NO_KEYS})
         if not (pid := _pid_if_ready(channel)):
             self._discard(channel)
             raise ApiError(

@@ -2,7 +2,7 @@ import socket
 
 import pytest
 
-from tests.support.api import ok, refusal
+from tests.support.api import COLUMNS, POINTS, csv_text, ok, refusal
 
 PROBES = {"/health", "/ready", "/v2/health/live", "/v2/health/ready"}
 
@@ -70,3 +70,45 @@ def test_allowing_unauthenticated_use_admits_any_host_but_no_foreign_page(start_
     api = start_api(allow_unauthenticated=True, workers=0)
     ok(api.get("/jobs", headers={"Host": "api.example"}))
     refusal(api.get("/jobs", headers={"Origin": "https://site.example"}), 403)
+
+
+FOR_CLASSIFYING = {
+    ("post", "/classify"),
+    ("get", "/models/{model_id}/signature"),
+    ("get", "/names/{name}"),
+    ("get", "/v2"),
+    ("get", "/v2/models/{name}"),
+    ("get", "/v2/models/{name}/ready"),
+    ("post", "/v2/models/{name}/infer"),
+} | {("get", probe) for probe in PROBES}
+
+
+def test_a_classify_key_opens_only_what_classifying_needs(start_api):
+    api = start_api(api_keys="full", classify_keys="limited, other", workers=0)
+    api.headers["Authorization"] = "Bearer limited"
+    opened = {
+        (method, path)
+        for path, operations in ok(api.get("/openapi.json"))["paths"].items()
+        for method in operations
+        if api.request(method, path).status_code not in (401, 403)
+    }
+    assert opened == FOR_CLASSIFYING
+    assert "may only classify" in refusal(api.delete("/names/signature"), 403)
+    assert api.head("/models/x/export").status_code == 403
+    assert api.get("/jobs", auth=("anyone", "limited")).status_code == 403
+
+
+def test_a_classify_key_is_enough_to_learn_the_columns_and_classify(start_api):
+    managing = start_api()
+    model_id = managing.fit()
+    managing.name("pumps", model_id)
+    api = start_api(classify_keys="limited", workers=0)
+    refusal(api.get("/models/pumps/signature"), 401)
+    api.headers["Authorization"] = "Bearer limited"
+    signature = ok(api.get("/models/pumps/signature"))
+    expected = {"model_id": model_id, "features": COLUMNS, "classes": [0, 1], "missing": "median"}
+    assert signature == expected
+    by_file = api.post("/classify?model_id=pumps", content=csv_text(COLUMNS, POINTS))
+    assert ok(by_file)["labels"] == managing.classify("pumps", POINTS)["labels"]
+    tensor = {"name": "points", "shape": [1, 4], "datatype": "FP64", "data": [1, 2, 3, 4]}
+    ok(api.post(f"/v2/models/pumps/versions/{model_id}/infer", json={"inputs": [tensor]}))
