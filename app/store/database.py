@@ -2,7 +2,6 @@
 
 import logging
 import os
-import shutil
 import sqlite3
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext, suppress
@@ -12,6 +11,7 @@ from typing import Any, Literal
 import orjson
 from sqlalchemy import URL, Connection, exc, false, select
 
+from app.store import space
 from app.store.engines import (
     SQLITE_LOG_BYTES,
     SQLITE_WAIT_SECONDS,
@@ -32,9 +32,8 @@ logger = logging.getLogger(__name__)
 
 State = Literal["up", "read-only", "down"]
 
-_MOST_PAGES_FREED_AT_ONCE = 512
-_READERS_WAIT_MILLISECONDS = 200
-"""How long emptying the log may wait for readers, and so hold up writers."""
+_FEWEST_PAGES_RELEASED, _MOST_PAGES_RELEASED = 8, 512
+"""In one transaction."""
 _SQLITE_ERRORS: dict[int, type[StoreError]] = {
     sqlite3.SQLITE_FULL: DiskFullError,
     # SQLite reports a quota or a limit on file size as a failed write.
@@ -91,7 +90,7 @@ class Database:
     def alone(self) -> Iterator[Connection]:
         """A connection with no transaction. On SQLite, no other writes until the block ends."""
         turn = turn_to_write(self.file, SQLITE_WAIT_SECONDS) if self.file else nullcontext()
-        with self.read() as connection, turn:
+        with turn, self.read() as connection:  # Any rollback is within the turn too.
             yield connection
 
     @contextmanager
@@ -100,20 +99,26 @@ class Database:
 
         Unless it is `durable`, a power cut may undo it on SQLite, though never in part.
         """
-        with self.alone() as connection, connection.begin():
-            if self.file:
+        if not self.file:
+            with self.read() as connection, connection.begin():
+                yield connection
+            return
+        try:
+            with self.alone() as connection:
                 level = "FULL" if durable and self._sync_commits else "NORMAL"
                 connection.exec_driver_sql(f"PRAGMA synchronous = {level}")
-                # Waits for other programs now: it cannot once a transaction has begun to read.
-                connection.exec_driver_sql("BEGIN IMMEDIATE")
-            yield connection
+                with space.transaction_with_room(connection, self.file):
+                    yield connection
+        except DiskFullError:
+            self._empty_log()  # For the deletion that the error advises.
+            raise
 
     def require_room(self, n_bytes: int) -> None:
-        """Refuse what would fill SQLite's disk: once it is full, even deleting can fail."""
+        """Refuse at once what SQLite's disk has no room for."""
         needed = n_bytes + min(n_bytes, SQLITE_LOG_BYTES)
-        if self.file and shutil.disk_usage(self.file.parent).free < needed:
+        if self.file and space.free_bytes(self.file) < needed:
             self.shrink()
-            if shutil.disk_usage(self.file.parent).free < needed:
+            if space.free_bytes(self.file) < needed:
                 raise DiskFullError
 
     def shrink(self) -> None:
@@ -123,19 +128,15 @@ class Database:
         """
         if not self.file:
             return
+        self._empty_log()
         with suppress(StoreError):  # The space is reused in any case.
             with self.read() as connection:
-                free = connection.exec_driver_sql("PRAGMA freelist_count").scalar_one()
-            step = 1
-            self._checkpoint("PASSIVE")
-            while free > 0:
+                unused, step = space.unused_pages(connection), _FEWEST_PAGES_RELEASED
+            while unused > 0:
                 with self.write(durable=False) as connection:
-                    # One page a statement: Python's driver does not run this pragma to its end.
-                    for _ in range(min(free, step)):
-                        connection.exec_driver_sql("PRAGMA incremental_vacuum(1)").close()
-                self._checkpoint("PASSIVE")
-                free, step = free - step, min(2 * step, _MOST_PAGES_FREED_AT_ONCE)
-            self._checkpoint("TRUNCATE")
+                    space.release_pages(connection, min(unused, step))
+                self._empty_log()
+                unused, step = unused - step, min(2 * step, _MOST_PAGES_RELEASED)
 
     def is_up(self) -> bool:
         try:
@@ -157,13 +158,9 @@ class Database:
             return "read-only" if isinstance(error, ReadOnlyError) else "down"
         return "up"
 
-    def _checkpoint(self, mode: str) -> None:
-        with self.alone() as connection:
-            connection.exec_driver_sql(f"PRAGMA busy_timeout = {_READERS_WAIT_MILLISECONDS}")
-            try:
-                connection.exec_driver_sql(f"PRAGMA wal_checkpoint({mode})").close()
-            finally:
-                connection.exec_driver_sql(f"PRAGMA busy_timeout = {1000 * SQLITE_WAIT_SECONDS}")
+    def _empty_log(self) -> None:
+        with suppress(StoreError), self.alone() as connection:
+            space.empty_log(connection)
 
 
 def _known_error(cause: object) -> type[StoreError] | None:

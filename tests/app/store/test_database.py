@@ -2,7 +2,7 @@
 
 import fcntl
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 from threading import Event
 
@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 from sqlalchemy import event
 
-from app.store import Store, arrays
-from app.store.errors import UnavailableError
+from app.store import Store, arrays, space
+from app.store.errors import DiskFullError, UnavailableError
 from app.store.turns import turn_to_write
 from tests.support.api import POINTS, ok
 
@@ -42,6 +42,14 @@ def test_commits_are_synced_unless_that_is_given_up(store, settings, sync_commit
         assert connection.exec_driver_sql("PRAGMA synchronous").scalar() == level
 
 
+def test_a_block_that_raises_stores_nothing_and_holds_no_lock(store):
+    with suppress(KeyError), store.database.write() as connection:
+        arrays.write(connection, "job", {"a": np.zeros(1)})
+        raise KeyError
+    with store.database.write() as connection:
+        assert "a" not in arrays.Reader(connection, "job")
+
+
 def test_every_commit_and_checkpoint_happens_within_a_turn(store):
     seen = []
 
@@ -56,7 +64,7 @@ def test_every_commit_and_checkpoint_happens_within_a_turn(store):
     assert set(seen) == {
         ("COMMIT", True),
         ("PRAGMA wal_checkpoint(PASSIVE)", True),
-        ("PRAGMA wal_checkpoint(TRUNCATE)", True),
+        ("PRAGMA wal_checkpoint(RESTART)", True),
     }
     assert not is_taken(store)
 
@@ -89,7 +97,6 @@ def test_a_writer_that_froze_while_waiting_holds_up_nobody(store):
 
 def test_deleting_scores_and_models_gives_their_space_back(api):
     store = api.context.store
-    empty = bytes_on_disk(store)
     dataset_id = api.upload(np.tile(POINTS, (300, 1)))
     model_id = api.fit(dataset_id)
     scoring = api.post(f"/models/{model_id}/score", json={"dataset_id": dataset_id})
@@ -98,22 +105,33 @@ def test_deleting_scores_and_models_gives_their_space_back(api):
     n_rows = 300 * len(POINTS)
     # A row's scores take over 24 bytes, and its two assignments take 2.
     for path, least in [(f"/jobs/{job_id}/scores", 24 * n_rows), (f"/models/{model_id}", n_rows)]:
-        before = bytes_on_disk(store)
+        before = store.database.file.stat().st_size
         ok(api.delete(path), 204)
-        assert before - bytes_on_disk(store) > least
-    assert bytes_on_disk(store) < empty + MIB / 4
+        assert before - store.database.file.stat().st_size > least
+    assert bytes_on_disk(store) < 5 * MIB
 
 
-def test_space_that_was_never_given_back_is_before_an_upload_is_refused(store, monkeypatch):
+@pytest.fixture
+def small_disk(store, monkeypatch):
+    monkeypatch.setattr(space, "free_bytes", lambda _: 40 * MIB - bytes_on_disk(store))
+
+
+def store_mib(store, owner_id, n_mib):
     with store.database.write() as connection:
-        arrays.write(connection, "job", {"a": np.zeros(MIB)})
+        arrays.write(connection, owner_id, {"a": np.zeros(n_mib * MIB, np.uint8)})
+
+
+def test_what_fits_in_the_log_but_not_in_the_file_too_is_refused(store, small_disk):
+    with pytest.raises(DiskFullError):
+        store_mib(store, "job", 25)
+    assert bytes_on_disk(store) < 5 * MIB
+    store_mib(store, "job", 10)
+    assert store.database.file.stat().st_size > 10 * MIB
+
+
+def test_space_that_was_never_given_back_is_before_an_upload_is_refused(store, small_disk):
+    store_mib(store, "job", 15)
     with store.database.write() as connection:
         arrays.delete(connection, "job")
-    disk = bytes_on_disk(store)
-
-    class Usage:
-        free = property(lambda _: disk - bytes_on_disk(store))
-
-    monkeypatch.setattr("shutil.disk_usage", lambda _: Usage())
-    store.database.require_room(2 * MIB)
-    assert bytes_on_disk(store) < 2 * MIB
+    store.database.require_room(15 * MIB)
+    assert bytes_on_disk(store) < 5 * MIB
