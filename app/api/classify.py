@@ -11,7 +11,7 @@ from app.answers import Classified
 from app.api import examples
 from app.api.bodies import MULTIPART, Limit, is_json, media_type, read_buffer, spooled
 from app.api.classify_answers import NPZ, as_json, as_npz, check_size, classified
-from app.api.classify_bodies import parse_request, read_file_batch, read_json_batch
+from app.api.classify_bodies import NPY, parse_request, read_file_batch, read_json_batch
 from app.api.classify_points import Batch, batch_from_array, batch_from_json
 from app.api.classify_schemas import ClassifyOptions, ClassifyQuery, ClassifyRequest
 from app.api.context import Context, context_of
@@ -23,7 +23,6 @@ from app.ingest.npy import array_from_bytes
 
 router = strict_router("classify")
 
-NPY = "application/x-npy"
 SMALL_WORK = 2**26
 """Points × the model's bytes, up to which an answer takes about a millisecond."""
 EXPLAIN_COST = 20

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from app.api.bodies import LARGEST_JSON_IN_PROCESS, Upload
-from app.api.classify_points import Batch, batch_from_json
+from app.api.classify_points import Batch, batch_from_array, batch_from_json
 from app.api.classify_schemas import ClassifyOptions, ClassifyQuery, ClassifyRequest
 from app.api.classify_sizes import check_ids, check_rows
 from app.api.context import Context
@@ -15,7 +15,10 @@ from app.api.parsers.child import Parser
 from app.api.predictors import LoadedModel
 from app.ingest import Limits, read_points
 from app.ingest.jsontext import parse_json
+from app.ingest.npy import array_from_bytes
+from app.ingest.source import unpacked
 
+NPY = "application/x-npy"
 _NOT_BRACKETS_OR_QUOTES = bytes(set(range(256)) - set(b'[]{}"'))
 _DEPTH_OF_A_ROW = 3
 """The document, its `points`, and the row."""
@@ -74,6 +77,10 @@ def _parse_json(parser: Parser, content: Any, query: dict[str, Any]) -> Message:
 
 
 def _parse_file(parser: Parser, file: Upload, query: ClassifyQuery, features: list[str]) -> Message:
+    if file.content_type == NPY and file.filename is None:
+        with file.path.open("rb") as packed, unpacked(packed, parser.limits) as array:
+            points = array_from_bytes(array.read(), parser.limits)
+        return _within_limits(batch_from_array(points, features), parser)
     table = read_points(
         file.path,
         features,

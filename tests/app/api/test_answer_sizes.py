@@ -1,5 +1,6 @@
 """No small request gets a huge answer, and a large one gets the same answer as a small one."""
 
+import gzip
 import io
 import json
 
@@ -7,7 +8,7 @@ import numpy as np
 import pytest
 
 from app.api.classify_answers import NPZ
-from tests.support.api import COLUMNS, POINTS, TRUTH, csv_text, ok, refusal
+from tests.support.api import COLUMNS, NPY, POINTS, TRUTH, csv_text, npy, ok, refusal
 
 
 @pytest.fixture(scope="module")
@@ -77,6 +78,16 @@ def test_json_parsed_in_a_child_gives_what_json_parsed_here_does(shared_api, mod
     )
     assert small == large
     assert {"memberships", "explanations", "warnings"} <= set(large)
+
+
+@pytest.mark.parametrize("points", [POINTS, POINTS[0]], ids=["rows", "one point"])
+def test_a_gzipped_array_gives_what_a_plain_one_does(shared_api, model_id, points):
+    plain, packed = (
+        ok(shared_api.post(f"/classify?model_id={model_id}", content=content, headers=NPY))
+        for content in (npy(points), gzip.compress(npy(points)))
+    )
+    assert plain == packed
+    assert len(packed["labels"]) == points.size // len(COLUMNS)
 
 
 def test_brackets_in_text_do_not_count_as_rows(start_api):
