@@ -80,7 +80,7 @@ async def classify(request: Request) -> Response:
         body = await read_buffer(request, limit)
         if bytes(body[: len(MAGIC_PREFIX)]) == MAGIC_PREFIX:
             # Past its short header nothing is parsed: the array is a view of the body.
-            features, limits = loaded.stored.model.features, service.limits
+            features, limits = loaded.stored.features, service.limits
             return await on_a_thread(
                 service, lambda: answer(batch_from_array(array_from_bytes(body, limits), features))
             )
@@ -102,7 +102,7 @@ async def _classify_json(request: Request, service: Context) -> Response:
     loaded = await service.predictors.get(asked.model_id)
 
     def answer() -> Response:
-        batch = batch_from_json(asked.points, loaded.stored.model.features)
+        batch = batch_from_json(asked.points, loaded.stored.features)
         return _answer(request, loaded, batch, asked)
 
     if is_quick(len(body), len(asked.points) * (EXPLAIN_COST if asked.explain else 1), loaded):

@@ -13,6 +13,7 @@ from app.api.errors import ApiError, validated
 from app.api.parsers.channel import Message
 from app.api.parsers.child import Parser
 from app.api.predictors import LoadedModel
+from app.columns import Features
 from app.ingest import Limits, read_points
 from app.ingest.jsontext import parse_json
 from app.ingest.npy import array_from_bytes
@@ -41,7 +42,7 @@ def read_json_batch(
     if len(body) <= LARGEST_JSON_IN_PROCESS:
         asked = parse_request(bytes(body), query, service.limits)
         loaded = service.predictors.load(asked.model_id)
-        return loaded, batch_from_json(asked.points, loaded.stored.model.features), asked
+        return loaded, batch_from_json(asked.points, loaded.stored.features), asked
 
     chosen: list[tuple[LoadedModel, ClassifyOptions]] = []
 
@@ -49,7 +50,7 @@ def read_json_batch(
         options = ClassifyOptions(**question)
         loaded = service.predictors.load(options.model_id)
         chosen.append((loaded, options))  # Kept, since a name may move while the parser works.
-        return {"features": loaded.stored.model.features}
+        return {"features": loaded.stored.features}
 
     content = np.frombuffer(body, np.uint8)
     fields = service.batches.run(_parse_json, len(body), features_for, content=content, query=query)
@@ -61,7 +62,7 @@ def read_file_batch(
     file: Upload, query: ClassifyQuery, loaded: LoadedModel, service: Context
 ) -> Batch:
     """For a thread of `service.batches`."""
-    features = loaded.stored.model.features
+    features = loaded.stored.features
     return Batch(
         **service.batches.run(_parse_file, file.n_bytes, file=file, query=query, features=features)
     )
@@ -72,11 +73,11 @@ def _parse_json(parser: Parser, content: Any, query: dict[str, Any]) -> Message:
     if body.count(b"[") + body.count(b"{") > parser.settings.max_classify_rows:
         check_rows(_count_rows(body), parser.settings)
     asked = parse_request(body, query, parser.limits)
-    features = parser.ask(asked.model_dump(exclude={"points"}))["features"]
+    features = Features(**parser.ask(asked.model_dump(exclude={"points"}))["features"])
     return _within_limits(batch_from_json(asked.points, features), parser)
 
 
-def _parse_file(parser: Parser, file: Upload, query: ClassifyQuery, features: list[str]) -> Message:
+def _parse_file(parser: Parser, file: Upload, query: ClassifyQuery, features: Features) -> Message:
     if file.content_type == NPY and file.filename is None:
         with file.path.open("rb") as packed, unpacked(packed, parser.limits) as array:
             points = array_from_bytes(array.read(), parser.limits)

@@ -140,6 +140,8 @@ def _read_and_store(parser: Parser, file: Upload, options: UploadOptions, inline
         source_rows=table.source_rows,
         missing=table.missing,
         fill=table.fill,
+        naming=table.naming,
+        left_out=table.left_out,
     )
     dataset = parser.store.datasets.add(
         contents,

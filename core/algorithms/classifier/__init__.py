@@ -1,8 +1,11 @@
 """A mixture for each class, and Bayes' rule over the classes (Harpaz and Haralick, section 5)."""
 
+from functools import partial
+
 import numpy as np
 from numpy.random import Generator
 
+from core.algorithms.auto import holds_flats
 from core.algorithms.classifier.mixtures import (
     FEW_ROWS,
     LEAST_ROWS_TO_CLUSTER,
@@ -11,13 +14,16 @@ from core.algorithms.classifier.mixtures import (
     with_dimension,
 )
 from core.algorithms.classifier.params import PLAIN, ClassifierParams
-from core.algorithms.classifier.validation import Trial, cross_validate, deal, simplest_of_the_best
+from core.algorithms.classifier.validation import Trial, best_of, cross_validate, rows_and_folds
 from core.arrays import Ints
 from core.model import Candidate
 from core.partition import Partition
-from core.progress import Progress, portion
+from core.progress import Progress, held, portion
 
 __all__ = ["ClassifierParams", "Labelled", "fit"]
+
+SPLIT_GAIN = 1.5
+"""Classes may hold several flats if one part each has this many times the log loss of several."""
 
 
 def fit(data: Labelled, params: ClassifierParams, rng: Generator, progress: Progress) -> Partition:
@@ -25,18 +31,17 @@ def fit(data: Labelled, params: ClassifierParams, rng: Generator, progress: Prog
     if len(data.classes) == 2 and params.positive_class is None:
         rarer = data.classes[int(sizes[1] <= sizes[0])]
         params = params.model_copy(update={"positive_class": rarer})
-    if params.base or params.clusters_per_class:
-        bases = [params.base or "auto"]
-    else:
-        bases = [PLAIN, "auto"] if sizes.max() >= LEAST_ROWS_TO_CLUSTER else [PLAIN]
+    rows, folds = rows_and_folds(data.truth, params.folds, rng)
+    validate = partial(cross_validate, data.take(rows), folds)
 
-    rows, folds = deal(data.truth, params.folds, rng)
-    ladders: list[list[Trial]] = []
-    for number, base in enumerate(bases):
-        validating = portion(progress, 0.6 * number / len(bases), 0.6 * (number + 1) / len(bases))
-        with_base = params.model_copy(update={"base": base})
-        ladders.append(cross_validate(data.take(rows), folds, with_base, rng, validating))
-    best = simplest_of_the_best(ladders, len(rows))
+    trials = validate(_first_to_try(params, data), rng, portion(progress, 0, 0.3))
+    best = best_of(trials, len(rows))
+    is_open = params.base is None and best.params.base == PLAIN and not params.parts
+    if is_open and _need_clusters(data, trials, best, rng, held(progress, 0.3)):
+        clustered = params.model_copy(update={"base": "auto", "parts": False})
+        more = validate(clustered, rng, portion(progress, 0.3, 0.6))
+        trials += more
+        best = min(best, best_of(more, len(rows)), key=lambda trial: trial.log_loss)
 
     labels, groups = cluster_classes(data, best.params, rng, portion(progress, 0.6, 1))
     return Partition(
@@ -46,16 +51,36 @@ def fit(data: Labelled, params: ClassifierParams, rng: Generator, progress: Prog
         cross_validation=best.report,
         candidates=[
             Candidate(
-                name=f"base {trial.params.base}, dimension {trial.params.dimension}",
+                name=trial.name,
                 n_clusters=trial.n_clusters,
                 score=1 - trial.report.error,
                 won=trial is best,
             )
-            for ladder in ladders
-            for trial in ladder
+            for trial in trials
         ],
         warnings=_warnings(data, sizes),
+        smoothings=(best.smoothing,) if best.smoothing else (),
+        temperature=best.temperature,
     )
+
+
+def _first_to_try(params: ClassifierParams, data: Labelled) -> ClassifierParams:
+    base = params.base or ("auto" if params.clusters_per_class else PLAIN)
+    parts = params.wants_parts and data.density.method != "paper"
+    return params.model_copy(update={"base": base, "parts": parts})
+
+
+def _need_clusters(
+    data: Labelled, trials: list[Trial], best: Trial, rng: Generator, progress: Progress
+) -> bool:
+    """Clustering every class in every fold is slow, and gains over parts only on exact flats."""
+    largest = np.flatnonzero(data.truth == np.bincount(data.truth + 1)[1:].argmax())
+    if len(largest) < LEAST_ROWS_TO_CLUSTER or best.report.error == 0 or data.coding.levels:
+        return False
+    if not best.smoothing:
+        return True
+    whole = min(each.log_loss for each in trials if each.smoothing and not each.smoothing.fineness)
+    return whole > SPLIT_GAIN * best.log_loss and holds_flats(data.points[largest], rng, progress)
 
 
 def _warnings(data: Labelled, sizes: Ints) -> list[str]:

@@ -17,9 +17,12 @@ Dimension: TypeAlias = Annotated[int, Field(ge=0, le=MOST_AXES)] | Literal["own"
 
 
 class ClassifierParams(Params):
+    parts: bool | None = None
+    """Whether a cluster's density is a mixture of parts, in place of one manifold's histograms. By
+    default it is, unless `base`, `clusters_per_class` or `dimension` is given."""
     base: str | None = Field(default=None, json_schema_extra={"enum": [*BASES, None]})
-    """The algorithm run within each class; `none` is one manifold a class. By default the better
-    of `auto` and `none` in cross-validation."""
+    """The algorithm run within each class; `none` is one cluster a class. By default `auto` where
+    cross-validation shows that classes need several, and otherwise `none`."""
     clusters_per_class: int | None = Field(default=None, ge=1, le=100)
     """For a base that takes `n_clusters`. By default it chooses for each class."""
     dimension: Dimension | None = None
@@ -37,6 +40,11 @@ class ClassifierParams(Params):
             raise ValueError(f"must be one of {', '.join(BASES)}")
         return base
 
+    @property
+    def wants_parts(self) -> bool:
+        shaped = self.base or self.clusters_per_class or self.dimension is not None
+        return not shaped if self.parts is None else self.parts
+
     def check(self, shape: Shape) -> None:
         counts = shape.class_counts or {}
         if not 2 <= len(counts) <= MOST_CLASSES:
@@ -53,6 +61,12 @@ class ClassifierParams(Params):
         self.require_at_most("folds", sum(counts.values()), "there are fewer labelled rows")
         if self.dimension != "own":
             self.require_at_most("dimension", shape.n_features, "the dataset has fewer features")
+        is_clustered = self.base not in (None, PLAIN) or self.clusters_per_class
+        if shape.n_categorical and (is_clustered or not self.wants_parts):
+            raise UnsuitableError(
+                "With categorical features, a class is one cluster of parts. "
+                "Omit base, clusters_per_class, dimension and parts."
+            )
         base = CLUSTERERS.get(self.base or "auto")
         if base and not base.takes(shape):
             raise UnsuitableError(

@@ -90,6 +90,17 @@ def test_a_gzipped_array_gives_what_a_plain_one_does(shared_api, model_id, point
     assert len(packed["labels"]) == points.size // len(COLUMNS)
 
 
+def test_a_child_knows_the_models_id_column(shared_api):
+    rows = [[f"r{number}", *point] for number, point in enumerate(POINTS)]
+    model_id = shared_api.fit(shared_api.upload(csv_text(["tag", *COLUMNS], rows), id_column="tag"))
+    objects = [dict(zip(["tag", *COLUMNS], row, strict=True)) for row in rows] * 20
+    assert shared_api.classify(model_id, objects)["row_ids"] == [row[0] for row in rows] * 20
+    one_row = csv_text(["tag", *COLUMNS], [[7, 1, 2, 3, 4]])
+    assert ok(shared_api.post(f"/classify?model_id={model_id}", content=one_row))["row_ids"] == [
+        "7"
+    ]
+
+
 def test_brackets_in_text_do_not_count_as_rows(start_api):
     api = start_api(max_classify_rows=2)
     model_id = api.fit()

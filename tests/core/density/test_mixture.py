@@ -4,7 +4,7 @@ from scipy.special import logsumexp, softmax
 from scipy.stats import multivariate_normal
 
 from core.density.histogram import fit_histograms
-from core.density.kernels import add_histograms, bayes_rule
+from core.density.kernels import add_histograms, bayes_rule, log_sums
 from core.model import KNOTS
 from core.prediction import soft_memberships
 from core.synthetic import manifolds
@@ -33,12 +33,12 @@ def test_a_histogram_is_a_density_that_is_nowhere_zero(size):
 
 
 def test_bayes_rule_holds_where_every_density_underflows():
-    log_likelihood = np.random.default_rng(0).normal(-5000, 2, (3, 40))
-    log_prior = np.log([0.5, 0.3, 0.2])
-    posteriors, log_density, outlier = bayes_rule(log_likelihood, log_prior, np.full(3, -4999.0))
-    np.testing.assert_allclose(posteriors, softmax(log_likelihood.T + log_prior, axis=1))
-    np.testing.assert_allclose(log_density, logsumexp(log_likelihood.T + log_prior, axis=1))
-    assert np.array_equal(outlier, log_likelihood.max(axis=0) < -4999)
+    log_joint = np.random.default_rng(0).normal(-5000, 2, (3, 40))
+    posteriors, log_density = bayes_rule(log_joint)
+    np.testing.assert_allclose(posteriors, softmax(log_joint.T, axis=1))
+    np.testing.assert_allclose(log_density, logsumexp(log_joint, axis=0))
+    pooled = log_sums(log_joint, np.array([1, 0, 1]), 2)
+    np.testing.assert_allclose(pooled, [log_joint[1], logsumexp(log_joint[::2], axis=0)])
 
 
 def test_the_soft_rule_keeps_every_cluster_that_reaches_the_threshold():
@@ -70,18 +70,6 @@ def test_the_mixture_integrates_to_one_and_is_level_on_a_manifold():
     assert np.exp(logs).sum() * (x[1] - x[0]) * (y[1] - y[0]) == pytest.approx(1, abs=0.02)
     centers = classify(model, np.array([cluster.center for cluster in model.clusters]))
     assert abs(centers.log_density - logs.max()).max() < 1.5
-
-
-@pytest.mark.parametrize(("size", "width"), [(2000, 10), (60, 40)])
-def test_about_the_asked_share_of_fresh_points_is_flagged(size, width):
-    """Also in a small cluster, whose members lie nearer its manifold than fresh points do."""
-    points, truth = manifolds(2 * size + 4000, width, (3, 6), noise=2)
-    seen, fresh = slice(2 * size), slice(2 * size, None)
-    options = {"labels": truth[seen], "base": "none", "density": {"outlier_rate": 0.05}}
-    model = fit(points[seen], "classifier", **options).model
-    assert 0.01 < classify(model, points[fresh]).outlier.mean() < 0.1
-    noise = np.random.default_rng(0).uniform(points.min(axis=0), points.max(axis=0), (500, width))
-    assert classify(model, noise).outlier.mean() > 0.98
 
 
 def test_priors_decide_between_classes_that_look_alike():

@@ -1,0 +1,125 @@
+"""Flats and boxes of any orientation, even crossing or nested ones, found by likelihood.
+
+A likelihood tells a bend as more flats, without end. True flats differ in that half of the rows
+give the same ones again, and in that they meet only where they cross.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.random import Generator
+
+from core.algorithms.auto.graphs import Cut
+from core.algorithms.auto.proposal import Counts, Proposal, Refitted
+from core.algorithms.auto.views.flats.contest import Contest, hold_contest
+from core.algorithms.auto.views.flats.counts import scores_around, with_count
+from core.arrays import OUTLIER, Floats, Ints, renumbered, rows_by_label
+from core.description.metrics import agreement, contingency
+from core.geometry import exact_dimension, gap_dimension, principal_axes
+from core.parallel import map_seeded
+from core.progress import Progress
+
+REFITS = 3
+REFITTED_ROWS = 1200
+"""At most, shared among the clusters, but no fewer for each than `REFITTED_MEMBERS`."""
+REFITTED_MEMBERS = 60
+REPRODUCED = 0.95
+"""The adjusted Rand index that most refits must reach. Generated flats reach 0.98, and the
+pieces of a bend seldom 0.9."""
+CLOSE_CALL = 2.0
+"""Nats: a row whose runner-up is nearer than this lies where two flats meet."""
+SEAM_SHARE = 0.1
+"""Of the rows, in close calls. Pieces of a curve, which meet end to end, have about 0.15."""
+NESTED = 0.97
+"""Of the rows, for one partition to count as a division of another."""
+
+
+@dataclass(frozen=True)
+class Flats:
+    """Flats that fresh refits have reproduced."""
+
+    contest: Contest
+    refits: list[Refitted]
+
+    @property
+    def n_clusters(self) -> int:
+        return int(renumbered(self.contest.labels).max()) + 1
+
+    @property
+    def are_distinct(self) -> bool:
+        return bool(np.mean(self.contest.state.margin < CLOSE_CALL) <= SEAM_SHARE)
+
+    @property
+    def are_exact(self) -> bool:
+        """Whether each is a flat plus even noise, as the model has it."""
+        return all(exact_dimension(members) for members in self._members())
+
+    @property
+    def are_thin(self) -> bool:
+        """Whether most have a clear gap in their spectrum. If not, they are merely well apart."""
+        thin = [gap_dimension(principal_axes(members).variances) for members in self._members()]
+        return 2 * thin.count(None) < len(thin)
+
+    def are_divided_by(self, other: Proposal) -> bool:
+        """Whether `other` has more clusters, each of which lies within one of these."""
+        _, own, theirs = np.intersect1d(self.contest.rows, other.rows, return_indices=True)
+        labels = renumbered(self.contest.labels)[own] + 1
+        table = contingency(labels, other.labels[theirs], self.n_clusters + 1, other.n_clusters)[1:]
+        within = table.max(axis=0).sum() >= NESTED * table.sum()
+        return other.n_clusters > self.n_clusters and bool(within)
+
+    def propose(self, counts: Counts, rng: Generator) -> Proposal:
+        count = counts.nearest(self.n_clusters)
+        contest = self.contest if count == self.n_clusters else with_count(self.contest, count, rng)
+        search, state, labels = contest.search, contest.state, renumbered(contest.labels)
+
+        def refit(part: Ints, own_rng: Generator) -> Ints:
+            again = hold_contest(search.sample.points[part], count, own_rng, search.progress)
+            return with_count(again, count, own_rng).labels
+
+        in_use = np.unique(contest.labels[labels != OUTLIER])
+        along_axes = np.append(state.shapes.choice.axis_parallel, False)[in_use].tolist()
+        fits_histograms = self.are_exact or all(along_axes) or contest.has_background
+        shares = np.bincount(labels + 1) / len(labels)
+        return Proposal(
+            "flats",
+            contest.rows,
+            labels,
+            search.sample.points,
+            {count: contest.gain} if counts.is_fixed else scores_around(contest, counts, rng),
+            refit,
+            Cut(state.cuts.sum() / len(labels), float(1 - shares @ shares)).overlap,
+            self.refits if contest is self.contest else None,
+            along_axes,
+            contest.assign if fits_histograms and len(in_use) == count else None,
+        )
+
+    def _members(self) -> list[Floats]:
+        points, state = self.contest.search.sample.points, self.contest.state
+        return [points[rows] for rows in rows_by_label(state.labels, state.n_clusters) if len(rows)]
+
+
+def seek(points: Floats, expected: int, rng: Generator, progress: Progress) -> Flats | None:
+    """None if the search finds no flats, or others on every half of the rows."""
+    contest = hold_contest(points, expected, rng, progress)
+    labels, sample = contest.labels, contest.search.sample.points
+    groups = [rows for rows in rows_by_label(labels + 1, labels.max() + 2) if len(rows)]
+    if labels.max() == OUTLIER or contest.gain <= 0 or len(groups) == 1:
+        return None
+    if len(groups) == 2 and OUTLIER in labels and not contest.has_background:
+        return None  # one cluster and its own tails
+    most = max(REFITTED_ROWS // len(groups), REFITTED_MEMBERS, 3 * points.shape[1])
+
+    def refit(_: int, own_rng: Generator) -> Refitted:
+        halves = [own_rng.permutation(rows)[: min(-(-len(rows) // 2), most)] for rows in groups]
+        part = np.concatenate(halves)
+        again = hold_contest(sample[part], len(groups), own_rng, progress, pieces=0)
+        return Refitted(part[again.rows], again.labels)
+
+    def passed(refits: list[Refitted]) -> int:
+        return sum(agreement(labels[rows], found) >= REPRODUCED for rows, found in refits)
+
+    refits = map_seeded(refit, range(REFITS - 1), rng)
+    if passed(refits) == 1:
+        refits += map_seeded(refit, [0], rng)
+    return Flats(contest, refits) if passed(refits) > 1 else None
