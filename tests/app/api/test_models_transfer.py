@@ -83,7 +83,7 @@ def test_a_file_of_format_1_still_gives_its_posteriors(shared_api):
 @pytest.mark.parametrize(
     ("damage", "reason"),
     [
-        (lambda file: file.update(version=2), "Upgrade subspaced"),
+        (lambda file: file.update(version=99), "Upgrade subspaced"),
         (lambda file: file.update(format="other"), "not a subspaced model file"),
         (lambda file: file.update(fill=[1.0]), "fill needs"),
         (lambda file: file["model"].update(features=["a"] * 4), "distinct names"),
