@@ -1,4 +1,5 @@
 import copy
+import gzip
 import json
 import os
 import random
@@ -53,6 +54,17 @@ def test_so_does_a_model_of_sparse_data(api, database_url):
     assert_same_answers(api, original, copied, rows)
 
 
+def test_an_export_imports_whatever_the_limits_on_json_and_also_gzipped(start_api):
+    api = start_api(max_json_bytes=2000, max_json_depth=3)
+    original = api.fit(api.upload())
+    content = api.get(f"/models/{original}/export").content
+    assert len(content) > 2000
+    as_json = api.post("/models", content=content, headers={"Content-Type": "application/json"})
+    copies = ok(as_json, 201)["id"], imported(api, content), imported(api, gzip.compress(content))
+    for copied in copies:
+        assert_same_answers(api, original, copied, POINTS[:5])
+
+
 def test_an_imported_model_has_a_report_but_no_assignments(shared_api, document):
     location = shared_api.post("/models", json=document).headers["location"]
     assert "Cluster 1" in shared_api.get(f"{location}/report").text
@@ -71,7 +83,7 @@ def test_a_file_of_format_1_still_gives_its_posteriors(shared_api):
 @pytest.mark.parametrize(
     ("damage", "reason"),
     [
-        (lambda file: file.update(version=2), "Upgrade subspaced"),
+        (lambda file: file.update(version=99), "Upgrade subspaced"),
         (lambda file: file.update(format="other"), "not a subspaced model file"),
         (lambda file: file.update(fill=[1.0]), "fill needs"),
         (lambda file: file["model"].update(features=["a"] * 4), "distinct names"),
