@@ -10,7 +10,7 @@ from core.algorithms.auto.population import categories_mark_groups, is_one_popul
 from core.algorithms.auto.proposal import Counts, Proposal
 from core.algorithms.auto.sizes import without_crumbs
 from core.algorithms.auto.views import columns, curves, directions, expression, flats, subspaces
-from core.arrays import NARROW, Floats, spaced_rows
+from core.arrays import NARROW, Floats, Points, spaced_rows
 from core.categories import Mixed, Rows
 from core.geometry import principal_axes
 from core.progress import Progress, held
@@ -44,9 +44,8 @@ def choose(points: Rows, counts: Counts, rng: Generator, progress: Progress) -> 
         proposal = _of_dense(points, counts, rng, progress, reasons)
     else:
         reasons.append("Sparse rows are weighted as terms are, and compared by direction.")
-        proposal = directions.propose(
-            weigh_terms(points, term_weights(points)), counts, rng, progress
-        )
+        weighted = weigh_terms(points, term_weights(points))
+        proposal = _by_direction(weighted, counts, rng, progress, reasons)
     if proposal and not proposal.assign:
         proposal = without_crumbs(proposal, counts)
         if proposal.n_clusters == 1:
@@ -104,10 +103,18 @@ def _of_dense(
     if found:
         return because("Halves of the rows give the same rough flats.", found.propose(counts, rng))
     if _lie_on_a_sphere(sample) or _axes_in_use(sample) >= DIFFUSE_AXES:
-        diffuse = "The rows vary along many axes, so they are compared by direction."
-        return because(diffuse, directions.propose(points, counts, rng, later))
+        reasons.append("The rows vary along many axes, so they are compared by direction.")
+        return _by_direction(points, counts, rng, later, reasons)
     wide = "The rows are wide but vary along few axes, so those that express each other are linked."
     return because(wide, expression.propose(points, counts, rng, later))
+
+
+def _by_direction(
+    points: Points, counts: Counts, rng: Generator, progress: Progress, reasons: list[str]
+) -> Proposal | None:
+    if not (proposal := directions.propose(points, counts, rng, progress)):
+        reasons.append("Two halves of the rows give clusters that have nothing in common.")
+    return proposal
 
 
 def _lie_on_a_sphere(sample: Floats) -> bool:

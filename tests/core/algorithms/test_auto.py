@@ -165,6 +165,10 @@ def test_a_bend_adds_parts_and_no_cluster():
     assert [len(cluster.parts) for cluster in fit(blob, "auto").model.clusters] == [1]
 
 
+def test_texts_on_one_topic_are_one_cluster():
+    assert len(fit(documents(1, 500)[0], "auto").model.clusters) == 1
+
+
 def test_one_skewed_population_is_one_cluster():
     logs = np.random.default_rng(0).multivariate_normal(np.zeros(5), 0.4 * np.eye(5) + 0.6, 1000)
     assert len(fit(np.exp(logs), "auto").model.clusters) == 1

@@ -29,6 +29,7 @@ from core.arrays import (
     sample_rows,
     unit_rows,
 )
+from core.description.metrics import agreement
 from core.geometry import principal_axes
 from core.hierarchy import Tree, ward
 from core.neighbours import most_similar
@@ -53,6 +54,8 @@ TRIAL_PAIRS = 3
 CUT_WEIGHT = 2.0
 ENTROPY_WEIGHT = 0.1
 """Diversity hardly grows beyond twenty clusters, and this lets hundreds of topics win."""
+CHANCE_AGREEMENT = 0.08
+"""Between two halves that share no row. Random terms reach 0.04, and 300 news items 0.13."""
 
 
 class Smoothed(NamedTuple):
@@ -67,8 +70,8 @@ class Smoothed(NamedTuple):
         return lloyd(self.points, self.tree.cut(count)[self.pieces], LLOYD_STEPS)
 
 
-def propose(points: Points, counts: Counts, rng: Generator, progress: Progress) -> Proposal:
-    """Sparse `points` should be weighted already, and of unit length."""
+def propose(points: Points, counts: Counts, rng: Generator, progress: Progress) -> Proposal | None:
+    """None if there are no clusters. Sparse `points` come weighted, and of unit length."""
     rows = sample_rows(
         points.shape[0], max(SEARCHED_ROWS, 2 * ROWS_PER_CLUSTER * counts.least), rng
     )
@@ -86,19 +89,23 @@ def propose(points: Points, counts: Counts, rng: Generator, progress: Progress) 
     halves = [] if counts.is_fixed else disjoint_halves(len(rows), TRIAL_PAIRS, len(rows), rng)
     whole, *trials = map_seeded(smooth, [np.arange(len(rows)), *halves], rng)
 
+    def from_halves(count: int) -> list[Ints]:
+        pairs = zip(halves, trials, strict=True)
+        return [_nearest(view, half, trial.labels(count)) for half, trial in pairs]
+
     def attempt(count: int) -> Scored:
         progress(0, "comparing counts")
         labels = whole.labels(count)
         share, diversity = cut(whole.graph, labels)
-        found = [
-            _nearest(view, half, trial.labels(count))
-            for half, trial in zip(halves, trials, strict=True)
-        ]
-        reproduced = mean_agreements(found).mean() if found else 0
+        reproduced = mean_agreements(from_halves(count)).mean() if halves else 0
         detail = diversity + ENTROPY_WEIGHT * entr(np.bincount(labels) / len(labels)).sum()
         return Scored(detail - CUT_WEIGHT * share + reproduced, labels)
 
     labels, scores = best_count(attempt, ladder)
+    if counts.least == 1:
+        found = from_halves(int(labels.max()) + 1)
+        if np.mean(list(map(agreement, found[::2], found[1::2]))) < CHANCE_AGREEMENT:
+            return None
 
     def refit(part: Ints, own_rng: Generator) -> Ints:
         return smooth(part, own_rng).labels(int(labels.max()) + 1)
