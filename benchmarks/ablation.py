@@ -50,12 +50,13 @@ SWITCHES = (
     Switch("View: self-expression", "faces", True, _set(expression, "propose", directions.propose)),
     Switch("Rule: one population", "one population", False, _silent(choice, "is_one_population")),
     Switch("Parts, for one manifold each", "text", True, _set(auto, "_smoothings", lambda _: ())),
-    Switch("Flats: compact start", "many flats", False, _without(contest, starts.compact_pieces)),
-    Switch("Flats: LMCLUS start", "crossing flats", False, _without(contest, starts.manifolds)),
     Switch(
-        "Flats: ORCLUS start", "oriented clouds", False, _without(contest, starts.oriented_clouds)
+        "Flats: k-means start",
+        "overlapping clouds",
+        False,
+        _without(contest, starts.compact_pieces),
     ),
-    Switch("Flats: LAC start", "boxes", False, _without(contest, starts.weighted_features)),
+    Switch("Flats: LMCLUS start", "crossing flats", False, _without(contest, starts.manifolds)),
     Switch("Flats: division", "many flats", False, _set(contest, "DIVISION_ROUNDS", 0)),
     Switch("Flats: refits", "tables", False, _set(flats, "REPRODUCED", -1)),
     Switch("Flats: shared floor", "images", True, _set(resolution, "SHARED_WEIGHT", 0)),
@@ -70,6 +71,15 @@ SWITCHES = (
     ),
     Switch(
         "Columns: start by relatedness", "tables", True, _without(columns, columns.by_relatedness)
+    ),
+    Switch(
+        "Columns: doubt in the score",
+        "one column, two modes",
+        False,
+        _set(columns, "DOUBT_WEIGHT", 0),
+    ),
+    Switch(
+        "Columns: looking past a gap", "a gap beside a seam", False, _set(columns, "ISLANDS", 0)
     ),
     Switch("Columns: doubt in the score", "tables", False, _set(columns, "DOUBT_WEIGHT", 0)),
 )

@@ -9,7 +9,7 @@ from sklearn.datasets import make_circles, make_moons
 from benchmarks.corpus import LabelledSet
 from benchmarks.workloads import TABLE_1, lac_example
 from core.arrays import Floats, Ints
-from core.synthetic import boxes, manifolds, oriented_subspaces
+from core.synthetic import manifolds, oriented_subspaces
 
 DRAWS = 3
 Draw = Callable[[int], tuple[Floats, Ints]]
@@ -32,16 +32,31 @@ def _one_telling_column(rng: Generator) -> tuple[Floats, Ints]:
     return rng.normal(size=(600, 10)) + 3 * np.outer(truth, np.eye(10)[0]), truth
 
 
+def _two_modes(rng: Generator) -> tuple[Floats, Ints]:
+    truth = np.arange(2000) % 2
+    return rng.normal(4 * truth)[:, None], truth
+
+
+def _gap_and_seam(rng: Generator) -> tuple[Floats, Ints]:
+    """Two groups that touch, and a third far from both."""
+    truth = np.repeat([0, 1, 2], [150, 70, 120])
+    return rng.normal(np.array([[0, 0, 0], [2.7, 2.7, 0], [8, -8, 8]])[truth]), truth
+
+
 GROUPS: dict[str, list[Draw]] = {
     "crossing flats": [TABLE_1[name].draw for name in ("D10", "D11", "D12", "D13")],
-    "many flats": [lambda seed: manifolds(4800, 12, (1, 2, 3) * 8, seed=seed)],
-    "oriented clouds": [lambda seed: oriented_subspaces(4000, seed=seed)],
-    "boxes": [lambda seed: boxes(4000, seed=seed), lambda seed: lac_example(2, seed)],
+    "many flats": [lambda seed: manifolds(4000, 10, (1, 2) * 20, seed=seed)],
+    "overlapping clouds": [
+        lambda seed: oriented_subspaces(4000, seed=seed),
+        lambda seed: lac_example(2, seed),
+    ],
     "moons and rings": [
         lambda seed: make_moons(800, noise=0.05, random_state=seed),
         lambda seed: make_circles(800, noise=0.04, factor=0.5, random_state=seed),
     ],
     "one population": [_seeded(_skewed), _seeded(_noise)],
+    "one column, two modes": [_seeded(_two_modes)],
+    "a gap beside a seam": [_seeded(_gap_and_seam)],
     "one telling column": [_seeded(_one_telling_column)],
 }
 

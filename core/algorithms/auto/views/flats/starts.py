@@ -1,7 +1,6 @@
-"""Rough partitions to refine. Each is good at a kind of structure that the others miss."""
+"""Rough partitions to refine. Each is good at a kind of structure that the other misses."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 from numpy.random import Generator
 
@@ -13,14 +12,13 @@ from core.seeding import k_means
 Start = Callable[[Search, int, Generator], Ints]
 """Takes about how many clusters to make."""
 
-SHAPING_STEPS = 12
 LARGEST_TRIAL_MANIFOLD = 6
 EAGER_SENSITIVITY = 0.05
 """LMCLUS then cuts at the faintest valley. Merging mends a needless cut, but not a missed one."""
 
 
 def compact_pieces(search: Search, count: int, rng: Generator) -> Ints:
-    """Clusters whose centers lie apart."""
+    """Clusters whose centers lie apart. Refinement also draws overlapping clouds out of these."""
     return k_means(search.sample.reduced, count, rng)
 
 
@@ -33,16 +31,4 @@ def manifolds(search: Search, count: int, rng: Generator) -> Ints:
     return route(points, division.run(points, rng, search.progress))
 
 
-def oriented_clouds(search: Search, count: int, rng: Generator) -> Ints:
-    """As in ORCLUS: overlapping clouds that are tight in only a few directions."""
-    labels = k_means(search.sample.reduced, max(count // 2, 2), rng, steps=0)
-    return replace(search, family="unpenalised").reassign(labels, SHAPING_STEPS).labels
-
-
-def weighted_features(search: Search, count: int, rng: Generator) -> Ints:
-    """As in LAC and SEPC: clusters that differ in the features where they are tight."""
-    labels = k_means(search.sample.points, max(count // 2, 2), rng, steps=0)
-    return replace(search, family="axis-parallel").reassign(labels, SHAPING_STEPS).labels
-
-
-STARTS: tuple[Start, ...] = (compact_pieces, manifolds, oriented_clouds, weighted_features)
+STARTS: tuple[Start, ...] = (compact_pieces, manifolds)
