@@ -35,6 +35,8 @@ class Classified(Answer):
     """Of the whole mixture, in the user's units."""
     outlier: list[bool]
     """Whether the point is untypical of every cluster."""
+    typicality: list[float] | None = None
+    """The share of the model's own points that are less typical. A model of format 1 has none."""
     memberships: list[list[int]] | list[list[str]] | None = None
     explanations: list[ExplainedPoint] | None = None
     row_ids: list[str] | None = None
@@ -42,7 +44,7 @@ class Classified(Answer):
     source_rows: list[int] | None = None
     """If points were dropped for missing values: the 0-based position of each that was not."""
     warnings: list[str] = []
-    """What was done about missing values and unknown columns."""
+    """What was done about missing values, unseen categories and unknown columns."""
 
 
 class RowAssignments(Answer):

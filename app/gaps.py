@@ -3,12 +3,18 @@
 import numpy as np
 
 from core.arrays import Floats, Ints, Mask, Points
+from core.prediction import Predictor
 
 
 def stored_values(points: Points) -> Floats:
     """Flat, in row order. Writing to it changes C-ordered or sparse points."""
     values: Floats = points.reshape(-1) if isinstance(points, np.ndarray) else points.data
     return values
+
+
+def keeps_gaps(points: Points, predictor: Predictor) -> bool:
+    """Whether missing values stay NaN. Sparse rows and models of format 1 get the stored fill."""
+    return isinstance(points, np.ndarray) and predictor.takes_gaps
 
 
 def places(points: Points, marked: Mask) -> tuple[Ints, Ints]:

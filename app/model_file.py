@@ -9,6 +9,7 @@ from typing import Any, Literal, Self
 import numpy as np
 from pydantic import model_validator
 
+from app.columns import Naming
 from app.store.database import to_json
 from app.store.datasets import Missing
 from app.store.models import NewModel, StoredModel
@@ -18,7 +19,7 @@ from core.prediction import Predictor
 
 FORMAT = "subspaced-model"
 VERSION = 2
-"""Adds `parts`, `part_space`, `calibration` and `selection`. A file of 1 is valid as it is."""
+"""Adds parts, calibration, categories and the record of columns. A file of 1 is valid as it is."""
 _MOST_ROWS = 2**53
 _MOST_CLUSTERS = 10_000
 """Far above what a fit finds. A classifier's memory grows with the square of this."""
@@ -33,7 +34,12 @@ class ModelFile(Document):
     missing: Missing
     """What /classify does with missing values."""
     fill: Vector | None
-    """What stands in for a missing value of each feature."""
+    """What stands in for a missing value of each feature, in sparse rows and in format 1."""
+    naming: Naming | None = None
+    """Where the features' names came from. With the next two, it helps to match columns."""
+    id_column: str | None = None
+    left_out: list[str] = []
+    """The columns of the dataset's file that were neither features, its label, nor its row ids."""
     model: Model
 
     @model_validator(mode="after")
@@ -59,7 +65,13 @@ class UnknownFileError(ValueError):
 
 
 def to_file(stored: StoredModel) -> bytes:
-    contents = {"missing": stored.summary.missing, "fill": stored.fill}
+    contents = {
+        "missing": stored.summary.missing,
+        "fill": stored.fill,
+        "naming": stored.features.naming,
+        "id_column": stored.features.id_column,
+        "left_out": stored.features.left_out,
+    }
     return to_json(
         {"format": FORMAT, "version": VERSION, **contents, "model": stored.model.model_dump()}
     )
@@ -78,7 +90,14 @@ def from_file(document: Any) -> NewModel:
             f"{VERSION}. Upgrade subspaced to import it."
         )
     file = ModelFile.model_validate(document)
-    return NewModel(file.model, file.missing, file.fill)
+    return NewModel(
+        file.model,
+        file.missing,
+        file.fill,
+        naming=file.naming,
+        id_column=file.id_column,
+        left_out=file.left_out,
+    )
 
 
 def _has_moderate_counts(model: Model) -> bool:

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from app.columns import Features, MismatchError, match_columns
-from app.gaps import places, stored_values
+from app.gaps import keeps_gaps, places, stored_values
 from app.store import Store
 from app.store.arrays import pack_texts
 from app.store.jobs import Job
@@ -52,17 +52,17 @@ def _scored_blocks(
     for start in range(0, shape.n_rows, step):
         progress(start / shape.n_rows, "scoring")
         points = datasets.rows_with_gaps(dataset_id, slice(start, start + step))
-        points, kept = _settled(match.apply(points), stored)
+        points, kept = _settled(match.apply(points), stored, predictor)
         rows = start + kept
         if rows.size:
             yield ScoreBlock(
                 rows=rows if source_rows is None else source_rows[rows],
                 row_ids=pack_texts([row_ids[row] for row in rows.tolist()] if row_ids else []),
-                **predictor.classify(points)._asdict(),
+                **predictor.assess(points)._asdict(),
             )
 
 
-def _settled(points: Points, stored: StoredModel) -> tuple[Points, Ints]:
+def _settled(points: Points, stored: StoredModel, predictor: Predictor) -> tuple[Points, Ints]:
     """The points and their positions, with missing values treated as /classify treats them."""
     gaps, kept = np.isnan(stored_values(points)), np.arange(points.shape[0])
     if not gaps.any():
@@ -71,6 +71,8 @@ def _settled(points: Points, stored: StoredModel) -> tuple[Points, Ints]:
     if stored.summary.missing == "drop":
         kept = np.setdiff1d(kept, rows)
         return points[kept], kept
+    if stored.summary.missing == "median" and keeps_gaps(points, predictor):
+        return points, kept
     if stored.summary.missing == "error" or stored.fill is None:
         raise FitError(
             f"The dataset has missing values in {stored.model.features[columns[0]][:60]!r}, and "
@@ -85,11 +87,13 @@ class _Spool:
 
     def __init__(self, blocks: Iterable[ScoreBlock]) -> None:
         self.n_blocks = 0
+        self._names: list[str] = []
         try:
             self._file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115 (closed with self)
             weakref.finalize(self, self._file.close)
             for block in blocks:
-                for array in block:
+                self._names = list(block.arrays())
+                for array in block.arrays().values():
                     np.save(self._file, array, allow_pickle=False)
                 self.n_blocks += 1
         except OSError as error:
@@ -101,4 +105,4 @@ class _Spool:
     def __iter__(self) -> Iterator[ScoreBlock]:
         self._file.seek(0)
         for _ in range(self.n_blocks):
-            yield ScoreBlock(*(np.load(self._file) for _ in ScoreBlock._fields))
+            yield ScoreBlock(**{name: np.load(self._file) for name in self._names})

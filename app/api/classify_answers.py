@@ -33,8 +33,8 @@ def classified(loaded: LoadedModel, batch: Batch, options: ClassifyOptions) -> d
     """The fields of the answer. `labels` are still positions in `classes`."""
     stored, predictor = loaded.stored, loaded.predictor
     odds_threshold = _odds_threshold(stored.model, options)
-    batch = settled(batch, stored.summary.missing, stored.fill)
-    found = predictor.classify(batch.points, odds_threshold)
+    batch = settled(batch, loaded)
+    found = predictor.assess(batch.points, odds_threshold)
     fields = {
         "model_id": loaded.id,
         "classes": predictor.classes,

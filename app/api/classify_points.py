@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
+from app.api.predictors import LoadedModel
 from app.columns import Features, check_width
-from app.gaps import places, stored_values
+from app.gaps import keeps_gaps, places, stored_values
 from app.ingest import IngestError, Limits
 from app.ingest.errors import counted, quote
 from app.ingest.formats.records import are_numbers
 from app.ingest.matching import refusing_mismatch
 from app.ingest.objects import read_objects
-from app.store.datasets import Missing
 from core.arrays import LARGEST_VALUE, Floats, Ints, Points
 
 _SPARSE_KEYS = {"indices", "values"}
@@ -23,7 +23,7 @@ _SPARSE_KEYS = {"indices", "values"}
 @dataclass(frozen=True)
 class Batch:
     points: Points
-    """Until `settled`, NaN marks a missing value."""
+    """NaN marks a missing value."""
     row_ids: list[str] | None = None
     source_rows: Ints | None = None
     """Each point's position in the request, if any were dropped."""
@@ -54,9 +54,9 @@ def batch_from_array(array: Floats, features: Sequence[str]) -> Batch:
     return Batch(array)
 
 
-def settled(batch: Batch, missing: Missing, fill: Floats | None) -> Batch:
-    """The batch with finite points only: missing values are treated as the dataset's were."""
-    points = batch.points
+def settled(batch: Batch, loaded: LoadedModel) -> Batch:
+    """The batch as the model takes it: missing values are treated as its dataset's were."""
+    points, missing, fill = batch.points, loaded.stored.summary.missing, loaded.stored.fill
     values = stored_values(points)
     with np.errstate(over="ignore", invalid="ignore"):
         if values @ values < LARGEST_VALUE**2:  # One quick pass, which NaN and infinity fail too.
@@ -70,9 +70,13 @@ def settled(batch: Batch, missing: Missing, fill: Floats | None) -> Batch:
     if not gaps.any():
         return batch
     rows, columns = places(points, gaps)
-    found = counted(len(rows), "missing value")
+    kind = "missing or unseen" if loaded.stored.model.categories else "missing"
+    found = counted(len(rows), f"{kind} value")
     if missing == "drop":
         return _without_rows(batch, rows, found)
+    if missing == "median" and keeps_gaps(points, loaded.predictor):
+        warning = f"The points have {found}. Each was classified by the values that it has."
+        return replace(batch, warnings=[*batch.warnings, warning])
     if missing == "error" or fill is None:
         raise IngestError(
             f"The points have {found}, the first in points[{rows[0]}], and this model refuses "

@@ -104,6 +104,7 @@ async def get_model_metadata(name: ModelName, service: Service) -> ModelMetadata
     """The tensors that the model takes and gives. A classifier's `labels` are its class names."""
     loaded = await service.predictors.get(name)
     model, n_classes = loaded.stored.model, len(loaded.predictor.classes)
+    typicality = TensorMetadata(name="typicality", datatype="FP64", shape=[-1])
     return ModelMetadata(
         name=name,
         versions=[loaded.id],
@@ -116,6 +117,7 @@ async def get_model_metadata(name: ModelName, service: Service) -> ModelMetadata
             TensorMetadata(name="posteriors", datatype="FP64", shape=[-1, n_classes]),
             TensorMetadata(name="log_density", datatype="FP64", shape=[-1]),
             TensorMetadata(name="outlier", datatype="BOOL", shape=[-1]),
+            *([typicality] if model.calibration else []),
         ],
     )
 
@@ -158,15 +160,16 @@ def _outputs(points: Floats, loaded: LoadedModel, service: Context) -> dict[str,
     stored = loaded.stored
     batch = batch_from_array(points, stored.model.features)
     check_size(batch.points.shape[0], loaded, service.settings)
-    batch = settled(batch, stored.summary.missing, stored.fill)
+    batch = settled(batch, loaded)
     if batch.source_rows is not None:
         raise ApiError(
             400,
             "Some points have missing values, and this model drops such rows (missing=drop), "
             "which would put the outputs out of step with them. Fill them in, or use /classify.",
         )
-    found = loaded.predictor.classify(batch.points)
-    return found._asdict() | {"labels": _classes(loaded)[found.labels]}
+    found = loaded.predictor.assess(batch.points)
+    outputs = found._asdict() | {"labels": _classes(loaded)[found.labels]}
+    return {name: array for name, array in outputs.items() if array is not None}
 
 
 def _classes(loaded: LoadedModel) -> Array:

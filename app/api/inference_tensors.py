@@ -3,14 +3,14 @@
 import zlib
 from itertools import chain
 from math import prod
-from typing import Any, get_args
+from typing import Any
 
 import numpy as np
 from fastapi import Response
 
 from app.api.bodies import Limit
 from app.api.errors import ApiError
-from app.api.inference_schemas import InferenceRequest, InputTensor, OutputName
+from app.api.inference_schemas import InferenceRequest, InputTensor
 from app.api.routing import json_response
 from app.ingest import Limits
 from app.store.arrays import Array
@@ -74,7 +74,11 @@ def answer(heading: dict[str, Any], found: dict[str, Array], asked: InferenceReq
     """The outputs that were asked for, each in the form that it was asked for."""
     outputs: list[dict[str, Any]] = []
     parts = []
-    for name, is_binary in _forms(asked).items():
+    for name, is_binary in _forms(asked, list(found)).items():
+        if name not in found:
+            raise ApiError(
+                400, f"This model is of format 1, and has no {name}. Fit it again, or leave it out."
+            )
         array = found[name]
         output = {"name": name, "datatype": datatype_of(array), "shape": array.shape}
         if is_binary:
@@ -90,11 +94,11 @@ def answer(heading: dict[str, Any], found: dict[str, Array], asked: InferenceReq
     return Response(b"".join([head, *parts]), 200, headers, "application/octet-stream")
 
 
-def _forms(asked: InferenceRequest) -> dict[str, bool]:
+def _forms(asked: InferenceRequest, offered: list[str]) -> dict[str, bool]:
     """For each output wanted, whether it goes as bytes."""
     by_default = bool(asked.parameters and asked.parameters.binary_data_output)
     if not asked.outputs:
-        return dict.fromkeys(get_args(OutputName), by_default)
+        return dict.fromkeys(offered, by_default)
     wishes = {each.name: each.parameters and each.parameters.binary_data for each in asked.outputs}
     return {name: by_default if wish is None else bool(wish) for name, wish in wishes.items()}
 

@@ -23,8 +23,13 @@ def score_columns(
     outlier: Mask,
     log_density: Floats,
     posteriors: Mapping[Any, Floats],
+    typicality: Floats | None,
+    explanations: Columns | None = None,
 ) -> Columns:
-    """The columns' names and order, for scoring jobs and the command line alike."""
+    """The columns' names and order, for scoring jobs and the command line alike.
+
+    A new column goes last, since programs may read the others by position.
+    """
     return {
         "row": rows.astype(np.int64),
         **({"id": row_ids} if row_ids else {}),
@@ -32,6 +37,8 @@ def score_columns(
         "outlier": outlier,
         "log_density": log_density,
         **{f"posterior_{name}": column for name, column in posteriors.items()},
+        **(explanations or {}),
+        **({} if typicality is None else {"typicality": typicality}),
     }
 
 
@@ -43,6 +50,7 @@ def columns_of(block: ScoreBlock, classes: Classes) -> Columns:
         outlier=block.outlier,
         log_density=block.log_density,
         posteriors=dict(zip(classes, block.posteriors.T, strict=True)),
+        typicality=block.typicality,
     )
 
 

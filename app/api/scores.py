@@ -74,7 +74,7 @@ def get_scores(
         Literal["csv", "parquet"] | None, Query(description="Or use `Accept`. Default: csv.")
     ] = None,
 ) -> Response:
-    """For each row: `row`, `id`, `label`, `outlier`, `log_density` and `posterior_<class>`."""
+    """`row`, `id`, `label`, `outlier`, `log_density`, `posterior_<class>` and `typicality`."""
     classes = _classes_scored(job_id, service)
     format = format or ("parquet" if PARQUET in request.headers.get("accept", "") else "csv")
     write, media_type = _FORMATS[format]

@@ -55,15 +55,17 @@ def _columns(answer: Classified) -> dict[str, Any]:
     """As a scoring job gives them."""
     from app.api.score_files import score_columns
 
-    columns = score_columns(
+    explanations = {
+        "distance": [each.distance for each in answer.explanations or ()],
+        "features": [shares_text(each.features) for each in answer.explanations or ()],
+    }
+    return score_columns(
         rows=np.array(answer.source_rows or range(len(answer.labels))),
         row_ids=answer.row_ids,
         labels=answer.labels,
         outlier=np.array(answer.outlier),
         log_density=np.array(answer.log_density),
         posteriors=dict(zip(answer.classes, np.array(answer.posteriors).T, strict=True)),
+        typicality=None if answer.typicality is None else np.array(answer.typicality),
+        explanations=explanations if answer.explanations else None,
     )
-    if answer.explanations:
-        columns["distance"] = [each.distance for each in answer.explanations]
-        columns["features"] = [shares_text(each.features) for each in answer.explanations]
-    return columns

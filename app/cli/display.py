@@ -38,6 +38,8 @@ def show_model(model: Model) -> None:
         f"{_counted(model.n_outliers, 'outlier')} in {_counted(model.n_rows, 'row')}."
     )
     results.print(plain(heading, "bold"))
+    for fact in _facts_of_the_whole(model):
+        results.print(plain(fact), soft_wrap=True)
     for cluster in model.clusters:
         of_class = "" if cluster.label is None else f" of class {cluster.label}"
         results.print()
@@ -56,12 +58,16 @@ def show_classified(answer: Classified) -> None:
     n_rows = len(answer.labels)
     keys = answer.row_ids or answer.source_rows or range(n_rows)
     table = _table("row", "label", "posterior", "log density", "outlier")
+    if answer.typicality:
+        table.add_column("typicality")
     if answer.explanations:
         table.add_column("off its cluster by")
     for row, label in enumerate(answer.labels[:ROWS_SHOWN]):
         posterior = dict(zip(answer.classes, answer.posteriors[row], strict=True))[label]
         cells = [keys[row], label, f"{posterior:.3f}", f"{answer.log_density[row]:.1f}"]
         cells.append("yes" if answer.outlier[row] else "no")
+        if answer.typicality:
+            cells.append(f"{answer.typicality[row]:.3f}")
         if answer.explanations:
             cells.append(shares_text(answer.explanations[row].features))
         table.add_row(*map(plain, cells))
@@ -93,6 +99,20 @@ def show_models(models: Iterable[ModelSummary]) -> None:
     _show_list(table, "models")
 
 
+def _facts_of_the_whole(model: Model) -> Iterator[str]:
+    if model.selection:
+        yield " ".join([f"View: {model.selection.view}.", *model.selection.reasons[-1:]])
+    if model.relations:
+        yield "In the whole table:"
+        yield from _first_few([relation.text for relation in model.relations])
+
+
+def _first_few(facts: list[str]) -> Iterator[str]:
+    yield from (f"  {fact}" for fact in facts[:_FACTS_SHOWN])
+    if len(facts) > _FACTS_SHOWN:
+        yield f"  and {len(facts) - _FACTS_SHOWN} more in the report"
+
+
 def _facts(cluster: Cluster) -> Iterator[str]:
     explanation = cluster.explanation
     yield explanation.summary
@@ -103,9 +123,12 @@ def _facts(cluster: Cluster) -> Iterator[str]:
         f"against {trait.mean_elsewhere:.4g} elsewhere"
         for trait in explanation.traits
     ]
-    yield from (f"  {fact}" for fact in facts[:_FACTS_SHOWN])
-    if len(facts) > _FACTS_SHOWN:
-        yield f"  and {len(facts) - _FACTS_SHOWN} more in the report"
+    facts += [
+        f"{each.feature} is {each.value} in {each.share:.0%}, "
+        f"against {each.share_elsewhere:.0%} elsewhere"
+        for each in explanation.categories
+    ]
+    yield from _first_few(facts)
     if typical := [each.id or str(each.row) for each in explanation.typical_rows]:
         yield f"Typical rows: {', '.join(typical)}"
 

@@ -11,6 +11,7 @@ class Dataset(Answer):
     n_rows: int
     n_features: int
     features: list[str]
+    categories: dict[str, list[str]] = {}
     warnings: list[str]
 
 
@@ -23,6 +24,7 @@ class Job(Answer):
     spec: dict[str, Any]
     model_id: str | None
     error: str | None
+    warnings: list[str] = []
     created_at: datetime
     finished_at: datetime | None
 
@@ -44,6 +46,13 @@ class Trait(Answer):
     mean_elsewhere: float
 
 
+class CategoryTrait(Answer):
+    feature: str
+    value: str
+    share: float
+    share_elsewhere: float
+
+
 class TypicalRow(Answer):
     row: int
     id: str | None = None
@@ -54,6 +63,7 @@ class Explanation(Answer):
     relations: list[Relation]
     ranges: list[Range]
     traits: list[Trait]
+    categories: list[CategoryTrait] = []
     typical_rows: list[TypicalRow]
 
 
@@ -76,8 +86,16 @@ class ModelSummary(Answer):
     created_at: datetime
 
 
+class Selection(Answer):
+    view: str
+    reasons: list[str]
+
+
 class Model(ModelSummary):
     features: list[str]
+    categories: dict[str, list[str]] = {}
+    relations: list[Relation] = []
+    selection: Selection | None = None
     n_outliers: int
     metrics: dict[str, Any]
     warnings: list[str]

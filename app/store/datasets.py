@@ -168,10 +168,14 @@ class Datasets:
             return row_ids, reader.optional("source_rows")
 
     def load(self, dataset_id: str) -> Contents:
+        """For a fit: dense points have NaN for their gaps, and sparse ones keep their fill."""
         with self._reading(dataset_id) as (row, reader):
             codes, row_ids = reader.optional("labels"), reader.optional("row_ids")
+            points = _points(reader, row.n_features, range(row.n_rows))
+            if "gaps" in reader and not row.sparse:
+                _reopen_gaps(reader, points, 0)
             return Contents(
-                points=_points(reader, row.n_features, range(row.n_rows)),
+                points=points,
                 features=row.features,
                 labels=None if codes is None else _decode(codes, list(row.class_counts)),
                 row_ids=None if row_ids is None else arrays.unpack_texts(row_ids),

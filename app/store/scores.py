@@ -29,6 +29,14 @@ class ScoreBlock(NamedTuple):
     outlier: Mask
     row_ids: Array
     """As `arrays.pack_texts` gives them: an empty list if the dataset had none."""
+    typicality: Floats | None = None
+    """None from a model of format 1, and in scores that were stored before it existed."""
+
+    def arrays(self) -> dict[str, Array]:
+        return {name: array for name, array in self._asdict().items() if array is not None}
+
+
+_ALWAYS_STORED = [name for name in ScoreBlock._fields if name != "typicality"]
 
 
 def insert_scores(
@@ -37,7 +45,7 @@ def insert_scores(
     """Store them in the caller's transaction, with all it takes to outlive model and dataset."""
     arrays.write(connection, job_id, {"classes": np.frombuffer(orjson.dumps(classes), np.uint8)})
     for number, block in enumerate(blocks):
-        named = {f"{name}.{number}": array for name, array in block._asdict().items()}
+        named = {f"{name}.{number}": array for name, array in block.arrays().items()}
         arrays.write(connection, job_id, named)
 
 
@@ -63,10 +71,11 @@ class Scores:
                 if "classes" in reader and f"rows.{number}" not in reader:
                     return
                 try:
-                    parts = [reader.read(f"{name}.{number}") for name in ScoreBlock._fields]
+                    parts = [reader.read(f"{name}.{number}") for name in _ALWAYS_STORED]
+                    typicality = reader.optional(f"typicality.{number}")
                 except arrays.VanishedError:
                     raise ConflictError("The scores were deleted while being read.") from None
-            yield ScoreBlock(*parts)
+            yield ScoreBlock._make([*parts, typicality])
 
     def delete(self, job_id: str) -> None:
         with self._database.write() as connection:
