@@ -2,8 +2,8 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any, Literal, NamedTuple
 
@@ -34,6 +34,8 @@ class Features(Sequence[str]):
     id_column: str | None = None
     left_out: Sequence[str] = ()
     """The file's columns that were neither features, nor its label, nor its row ids."""
+    categories: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    """The values of each categorical feature."""
 
     @classmethod
     def of(cls, names: Sequence[str]) -> "Features":
@@ -142,10 +144,11 @@ def _by_name(data: Features, model: Features) -> Match:
         check_width("Each row", len(data), model)
         return Match(None, ["The model's features have no names, so columns were taken in order."])
     absent = [name for name, position in zip(model, positions, strict=True) if position is None]
+    option = "category" if model.categories.keys() & absent else "feature"
     raise MismatchError(
         f"The data lacks {len(absent):,} of the model's {counted(len(model), 'feature')}: "
         f"{listing(absent)}. Its columns of numbers are {listing(data)}. Name the columns as in "
-        "the model's dataset; feature_columns keeps a column that would be left out."
+        f"the model's dataset; {option}_columns keeps a column that would be left out."
     )
 
 

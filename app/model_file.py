@@ -7,7 +7,7 @@ that an older release would refuse, needs a new `VERSION` and a step here that u
 from typing import Any, Literal, Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from app.columns import Naming
 from app.store.database import to_json
@@ -38,7 +38,7 @@ class ModelFile(Document):
     naming: Naming | None = None
     """Where the features' names came from. With the next two, it helps to match columns."""
     id_column: str | None = None
-    left_out: list[str] = []
+    left_out: list[str] = Field(default_factory=list)
     """The columns of the dataset's file that were neither features, its label, nor its row ids."""
     model: Model
 

@@ -1,18 +1,32 @@
 """The job that fits a model to a dataset."""
 
+import numpy as np
+
+from app.categories import FEW_VALUES, has_few_values, number_in
 from app.specs import parse_spec
-from app.store.datasets import Contents
+from app.store.datasets import UNLABELLED, Contents
 from app.store.jobs import Job
 from app.store.leases import Result
 from app.store.models import Assignments, NewModel
+from core.algorithms.classifier import ClassifierParams
+from core.categories import UNKNOWN, Annotation
 from core.model import Model
 from core.progress import Progress
+from core.recipe import Recipe
 from core.training import Data, train
 
 
 def fit(job: Job, dataset: Contents, progress: Progress) -> Result:
-    data = Data(dataset.points, dataset.features, dataset.labels, expendable=True)
-    found = train(data, parse_spec(job.spec).recipe(), progress)
+    recipe = parse_spec(job.spec).recipe()
+    data = Data(
+        dataset.points,
+        dataset.features,
+        dataset.labels,
+        expendable=True,
+        categories=dataset.categories,
+        annotations=_annotations(dataset, recipe),
+    )
+    found = train(data, recipe, progress)
     _trace_typical_rows(found.model, dataset)
     assignments = Assignments(
         labels=found.labels,
@@ -34,6 +48,18 @@ def fit(job: Job, dataset: Contents, progress: Progress) -> Result:
         left_out=dataset.left_out,
     )
     return model.insert
+
+
+def _annotations(dataset: Contents, recipe: Recipe) -> list[Annotation]:
+    """A label that is text describes clusters too, unless they were made from it."""
+    columns = list(dataset.annotations)
+    if dataset.labels is not None and not isinstance(recipe.params, ClassifierParams):
+        classes = sorted(set(dataset.labels) - {UNLABELLED})
+        if len(classes) <= FEW_VALUES and None in map(number_in, classes):
+            code_of = {name: code for code, name in enumerate(classes)} | {UNLABELLED: UNKNOWN}
+            codes = np.fromiter(map(code_of.__getitem__, dataset.labels), np.int64)
+            columns.insert(0, Annotation(dataset.label_column or "label", classes, codes))
+    return [each for each in columns if has_few_values(each)]
 
 
 def _trace_typical_rows(model: Model, dataset: Contents) -> None:

@@ -6,8 +6,9 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from app.columns import Features, MismatchError, match_columns
+from app.columns import MismatchError
 from app.gaps import keeps_gaps, places, stored_values
+from app.scoring import Plan, plan_scoring
 from app.store import Store
 from app.store.arrays import pack_texts
 from app.store.jobs import Job
@@ -27,32 +28,41 @@ def score(job: Job, store: Store, progress: Progress) -> Result:
     assert job.model_id is not None
     stored = store.models.get(job.model_id)
     predictor = Predictor(stored.model)
-    blocks = _Spool(_scored_blocks(job.dataset_id, stored, predictor, store, progress))
+    try:
+        plan = plan_scoring(store.datasets.get(job.dataset_id), stored.features)
+    except MismatchError as error:  # The job was queued by a release that matched more loosely.
+        raise FitError(str(error)) from error
+    blocks = _Spool(_scored_blocks(job.dataset_id, plan, stored, predictor, store, progress))
     if not blocks.n_blocks:
         raise FitError(
             "Every row has a missing value, and this model drops such rows, as its dataset did "
             "(missing=drop). Fill them in, or fit a model to a dataset with missing=median."
         )
-    return lambda connection: insert_scores(connection, job.id, predictor.classes, blocks)
+    warnings = plan.match.warnings + plan.translation.warnings
+    return lambda connection: insert_scores(connection, job.id, predictor.classes, blocks, warnings)
 
 
 def _scored_blocks(
-    dataset_id: str, stored: StoredModel, predictor: Predictor, store: Store, progress: Progress
+    dataset_id: str,
+    plan: Plan,
+    stored: StoredModel,
+    predictor: Predictor,
+    store: Store,
+    progress: Progress,
 ) -> Iterator[ScoreBlock]:
     datasets = store.datasets
-    shape, dataset = datasets.shape(dataset_id), datasets.get(dataset_id)
-    columns = Features(dataset.features, dataset.naming)
-    try:
-        match = match_columns(columns, stored.features, sparse=shape.sparse)
-    except MismatchError as error:  # The job was queued by a release that matched more loosely.
-        raise FitError(str(error)) from error
+    shape = datasets.shape(dataset_id)
     row_ids, source_rows = datasets.origins(dataset_id)
     width = shape.n_values // shape.n_rows + len(predictor.classes) + len(ScoreBlock._fields)
     step = max(1, BLOCK_CELLS // width)
     for start in range(0, shape.n_rows, step):
         progress(start / shape.n_rows, "scoring")
-        points = datasets.rows_with_gaps(dataset_id, slice(start, start + step))
-        points, kept = _settled(match.apply(points), stored, predictor)
+        block = slice(start, start + step)
+        points = datasets.rows_with_gaps(dataset_id, block)
+        if plan.annotations:
+            codes = datasets.annotation_codes(dataset_id, plan.annotations, block)
+            points = np.hstack([points, codes])
+        points, kept = _settled(plan.translation.apply(plan.match.apply(points)), stored, predictor)
         rows = start + kept
         if rows.size:
             yield ScoreBlock(
@@ -74,8 +84,10 @@ def _settled(points: Points, stored: StoredModel, predictor: Predictor) -> tuple
     if stored.summary.missing == "median" and keeps_gaps(points, predictor):
         return points, kept
     if stored.summary.missing == "error" or stored.fill is None:
+        name = stored.model.features[columns[0]]
+        kind = "missing or unseen" if name in stored.model.categories else "missing"
         raise FitError(
-            f"The dataset has missing values in {stored.model.features[columns[0]][:60]!r}, and "
+            f"The dataset has {kind} values in {name[:60]!r}, and "
             "this model refuses them (missing=error). Fill them in, or upload it with missing=drop."
         )
     stored_values(points)[gaps] = stored.fill[columns]

@@ -30,8 +30,12 @@ EXPLAIN_COST = 20
 """Explaining a point counts as classifying this many."""
 T = TypeVar("T")
 
+_THE_MODELS = ("missing", "category_columns")
+"""Options of reading that the model settles."""
 _DESCRIPTION = {
-    "parameters": [each for each in parameters_of(ClassifyQuery) if each["name"] != "missing"],
+    "parameters": [
+        each for each in parameters_of(ClassifyQuery) if each["name"] not in _THE_MODELS
+    ],
     "requestBody": {
         "required": True,
         "content": {

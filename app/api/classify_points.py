@@ -8,11 +8,13 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from app.api.predictors import LoadedModel
+from app.categories import Translation, refuse_sparse
 from app.columns import Features, check_width
 from app.gaps import keeps_gaps, places, stored_values
 from app.ingest import IngestError, Limits
 from app.ingest.errors import counted, quote
 from app.ingest.formats.records import are_numbers
+from app.ingest.json_cells import with_positions
 from app.ingest.matching import refusing_mismatch
 from app.ingest.objects import read_objects
 from core.arrays import LARGEST_VALUE, Floats, Ints, Points
@@ -31,16 +33,18 @@ class Batch:
 
 
 def batch_from_json(rows: list[Any], features: Sequence[str]) -> Batch:
-    """Rows are all lists of numbers, all objects by column name, or all sparse."""
+    """Rows are all lists, all objects by column name, or all sparse."""
     kinds = set(map(type, rows))
     if kinds == {list}:
-        return Batch(_dense(rows, features))
+        return _dense(rows, features)
     if kinds != {dict}:
         raise IngestError(
             f"points must be a list of rows, all of one form: [[{len(features)} numbers]], "
             '[{"column": number}] or [{"indices": [...], "values": [...]}].'
         )
     if isinstance(rows[0].get("indices"), list):
+        with refusing_mismatch():
+            refuse_sparse(Features.of(features))
         return Batch(_sparse(rows, len(features)))
     return _by_name(rows, features)
 
@@ -51,7 +55,9 @@ def batch_from_array(array: Floats, features: Sequence[str]) -> Batch:
         array = array.reshape((-1, 1) if len(features) == 1 else (1, -1))
     if array.shape[1] != len(features):
         _check_width("Each row", array.shape[1], features)
-    return Batch(array)
+    translation = Translation(Features.of(features))
+    points = translation.apply(array)
+    return Batch(points, warnings=translation.warnings)
 
 
 def settled(batch: Batch, loaded: LoadedModel) -> Batch:
@@ -103,12 +109,14 @@ def _without_rows(batch: Batch, rows: Ints, found: str) -> Batch:
     return Batch(batch.points[kept], row_ids, kept, [*batch.warnings, warning])
 
 
-def _dense(rows: list[list[Any]], features: Sequence[str]) -> Floats:
+def _dense(rows: list[list[Any]], features: Sequence[str]) -> Batch:
     for position, row in enumerate(rows):
         if len(row) != len(features):
             _check_width(f"points[{position}]", len(row), features)
+    translation = Translation(Features.of(features))
+    rows = with_positions(rows, translation, named=False)
     _require_numbers(rows)
-    return np.array(rows, np.float64)
+    return Batch(np.array(rows, np.float64), warnings=translation.warnings)
 
 
 def _by_name(rows: list[dict[str, Any]], features: Sequence[str]) -> Batch:

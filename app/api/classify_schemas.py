@@ -9,7 +9,7 @@ from app.ingest import ReadOptions
 from core.model import Document
 
 Cell = float | str | bool | list[float | None] | None
-JsonRows = list[list[float | None]] | list[dict[str, Cell]] | list[SparseRow]
+JsonRows = list[list[float | str | bool | None]] | list[dict[str, Cell]] | list[SparseRow]
 
 
 class ClassifyOptions(Document):
@@ -28,7 +28,8 @@ class ClassifyRequest(ClassifyOptions):
     # Described here, but checked by `batch_from_json`, which is quicker and says more.
     points: SkipValidation[JsonRows]
     """Rows in the order of the model's features, objects by column name, or sparse rows.
-    Objects are read as the rows of a CSV file are. Null is a missing value."""
+    Objects are read as the rows of a CSV file are. Null is a missing value.
+    A category is given by name."""
 
 
 class ClassifyQuery(ClassifyOptions, ReadOptions):

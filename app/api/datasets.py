@@ -21,13 +21,15 @@ from app.ingest import ReadOptions, read_table, table_from_json
 from app.ingest.jsontext import parse_json
 from app.store.datasets import Contents, Dataset
 from app.store.paging import Page
-from core.arrays import Points
+from core.arrays import Points, dense
 from core.model import Document, Position
 
 router = strict_router("datasets")
 
 MOST_CELLS_SHOWN = 20_000_000
 """In one answer of /rows, which takes about 20 bytes of memory a cell."""
+_CELLS_A_CATEGORY = 10
+"""A value's name may be as long as this many numbers."""
 
 
 class UploadOptions(ReadOptions):
@@ -36,8 +38,8 @@ class UploadOptions(ReadOptions):
 
 
 class InlineDataset(Document):
-    points: list[list[float | None]]
-    """Rows of numbers; null is a missing value."""
+    points: list[list[float | str | bool | None]]
+    """Rows of numbers, and of any categories; null is a missing value."""
     columns: list[str] | None = None
     labels: list[str | int | None] | None = None
     """Each row's known class."""
@@ -52,7 +54,8 @@ class SparseRow(Document):
 
 
 class Rows(Document):
-    points: list[list[float]] | list[SparseRow]
+    points: list[list[float | str | None]] | list[SparseRow]
+    """A category is given by name, and is null where it is missing."""
 
 
 _UPLOAD_BODY = {
@@ -110,10 +113,13 @@ def get_rows(
 ) -> Response:
     """The rows as they were parsed."""
     shape = service.store.datasets.shape(dataset_id)
-    most = max(1, MOST_CELLS_SHOWN * shape.n_rows // max(shape.n_values, 1))
+    n_cells = shape.n_values + _CELLS_A_CATEGORY * shape.n_categorical * shape.n_rows
+    most = max(1, MOST_CELLS_SHOWN * shape.n_rows // max(n_cells, 1))
     if min(limit, shape.n_rows - offset) > most:
         raise ApiError(422, f"That is too much for one answer. Page with limit={most} or less.")
     points = service.store.datasets.rows(dataset_id, slice(offset, offset + limit))
+    if shape.n_categorical:
+        return json_response({"points": _by_name(points, service.store.datasets.get(dataset_id))})
     return json_response({"points": _as_json(points)})
 
 
@@ -142,6 +148,8 @@ def _read_and_store(parser: Parser, file: Upload, options: UploadOptions, inline
         fill=table.fill,
         naming=table.naming,
         left_out=table.left_out,
+        categories=table.categories,
+        annotations=table.annotations,
     )
     dataset = parser.store.datasets.add(
         contents,
@@ -153,6 +161,16 @@ def _read_and_store(parser: Parser, file: Upload, options: UploadOptions, inline
         warnings=table.warnings,
     )
     return {"id": dataset.id}
+
+
+def _by_name(points: Points, dataset: Dataset) -> Any:
+    numbers = dense(points)
+    cells = numbers.astype(object)
+    for j, name in enumerate(dataset.features):
+        if values := dataset.categories.get(name):
+            codes = np.nan_to_num(numbers[:, j], nan=len(values)).astype(np.int64)
+            cells[:, j] = np.array([*values, None], object)[codes]
+    return cells.tolist()
 
 
 def _as_json(points: Points) -> Any:

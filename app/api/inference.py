@@ -158,7 +158,7 @@ async def _at_version(name: str, version: str, service: Context) -> LoadedModel:
 
 def _outputs(points: Floats, loaded: LoadedModel, service: Context) -> dict[str, Array]:
     stored = loaded.stored
-    batch = batch_from_array(points, stored.model.features)
+    batch = batch_from_array(points, stored.features)
     check_size(batch.points.shape[0], loaded, service.settings)
     batch = settled(batch, loaded)
     if batch.source_rows is not None:

@@ -78,6 +78,9 @@ def _check_it_can_work(spec: FitSpec, service: Context) -> None:
     recipe, shape = spec.recipe(), service.store.datasets.shape(spec.dataset_id)
     training.check(recipe, shape)
     needed, most = training.memory_needed(recipe, shape), service.settings.max_job_memory_bytes
+    if shape.n_categorical:  # Rows are compared by a number for each value, and once copied.
+        categories = service.store.datasets.get(spec.dataset_id).categories
+        needed += 2 * 8 * shape.n_rows * sum(map(len, categories.values()))
     if needed > most:
         raise ApiError(
             422,

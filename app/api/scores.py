@@ -14,9 +14,9 @@ from app.api.models_schemas import ModelReference
 from app.api.predictors import LoadedModel
 from app.api.routing import attachment, strict_router
 from app.api.score_files import as_csv, as_parquet, columns_of
-from app.columns import Features, match_columns
 from app.ingest.matching import refusing_mismatch
 from app.logs import request_id
+from app.scoring import plan_scoring
 from app.store.datasets import Dataset
 from app.store.jobs import Job
 from app.store.scores import Classes
@@ -90,9 +90,8 @@ def delete_scores(job_id: str, service: Service) -> None:
 
 
 def _check_it_can_work(dataset: Dataset, loaded: LoadedModel, service: Context) -> None:
-    columns = Features(dataset.features, dataset.naming)
     with refusing_mismatch():
-        match_columns(columns, loaded.stored.features, sparse=dataset.sparse)
+        plan_scoring(dataset, loaded.stored.features)
     n_cells = dataset.n_rows * len(loaded.predictor.classes)
     service.limits.check_cells(n_cells, "The table of posteriors")
 

@@ -15,6 +15,8 @@ class Signature(Document):
     model_id: str
     features: list[str]
     """The columns of a point, in order."""
+    categories: dict[str, list[str]]
+    """The values of each categorical feature, in the order of their positions."""
     classes: list[int] | list[str]
     """Cluster ids or a classifier's class names, in the order of the posteriors."""
     missing: Missing
@@ -29,6 +31,7 @@ def get_signature(model_id: ModelReference, service: Service) -> Response:
         {
             "model_id": loaded.id,
             "features": loaded.stored.model.features,
+            "categories": loaded.stored.model.categories,
             "classes": loaded.predictor.classes,
             "missing": loaded.stored.summary.missing,
         }

@@ -41,6 +41,10 @@ def fit(
     scale: Annotated[str, typer.Option(help="auto, none, standard or minmax.")] = "auto",
     label_column: Annotated[str | None, typer.Option(help="The column of known classes.")] = None,
     id_column: Annotated[str | None, typer.Option(help="The column of row ids.")] = None,
+    category_columns: Annotated[
+        list[str] | None,
+        typer.Option(help="Columns to use as categorical features, or auto. Repeatable."),
+    ] = None,
     read: Reading = None,
     name: Annotated[
         str | None, typer.Option(help="Name the model, taking the name from any other.")
@@ -55,7 +59,12 @@ def fit(
     api_key: ApiKey = None,
 ) -> None:
     """Find the clusters in a file, and say what defines each one."""
-    reading = {"label_column": label_column, "id_column": id_column, **reading_query(read)}
+    reading = {
+        "label_column": label_column,
+        "id_column": id_column,
+        "category_columns": category_columns,
+        **reading_query(read),
+    }
     params = parameters(param)
     refuse_to_overwrite(file, assignments, report)
     if name is not None and not is_name(name):

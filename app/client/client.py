@@ -15,6 +15,7 @@ from app.client.bodies import body_of
 from app.client.records import Dataset, Job, Model, ModelSummary
 
 File = str | PathLike[str]
+Rows = Sequence[Mapping[str, Any]] | Sequence[Sequence[Any]]
 
 TIMEOUT = httpx.Timeout(600, connect=10)
 """A large upload is answered only once it has been parsed."""
@@ -63,8 +64,8 @@ class Client:
     def close(self) -> None:
         self.http.close()
 
-    def upload(self, data: File | ArrayLike, **options: Any) -> Dataset:
-        """Store a file or an array. `options` are the query of POST /datasets."""
+    def upload(self, data: File | ArrayLike | Rows, **options: Any) -> Dataset:
+        """Store a file, an array or rows. `options` are the query of POST /datasets."""
         with body_of(data) as body:
             return Dataset(**self._call("POST", "/datasets", params=_given(options), **body))
 
@@ -123,13 +124,9 @@ class Client:
         with body_of(file) as body:
             return ModelSummary(**self._call("POST", "/models", **body))
 
-    def classify(
-        self, model: str, points: File | ArrayLike | Sequence[Mapping[str, Any]], **options: Any
-    ) -> Classified:
+    def classify(self, model: str, points: File | ArrayLike | Rows, **options: Any) -> Classified:
         """Classify a file, an array or a list of rows. `options` are those of POST /classify."""
         fields = _given({"model_id": model, **options})
-        if isinstance(points, list) and points and isinstance(points[0], Mapping):
-            return Classified(**self._call("POST", "/classify", json=fields | {"points": points}))
         with body_of(points) as body:
             return Classified(**self._call("POST", "/classify", params=fields, **body))
 

@@ -3,6 +3,8 @@
 from datetime import datetime
 from typing import Any, Literal
 
+from pydantic import Field
+
 from app.answers import Answer
 
 
@@ -11,7 +13,7 @@ class Dataset(Answer):
     n_rows: int
     n_features: int
     features: list[str]
-    categories: dict[str, list[str]] = {}
+    categories: dict[str, list[str]] = Field(default_factory=dict)
     warnings: list[str]
 
 
@@ -24,7 +26,7 @@ class Job(Answer):
     spec: dict[str, Any]
     model_id: str | None
     error: str | None
-    warnings: list[str] = []
+    warnings: list[str] = Field(default_factory=list)
     created_at: datetime
     finished_at: datetime | None
 
@@ -63,7 +65,7 @@ class Explanation(Answer):
     relations: list[Relation]
     ranges: list[Range]
     traits: list[Trait]
-    categories: list[CategoryTrait] = []
+    categories: list[CategoryTrait] = Field(default_factory=list)
     typical_rows: list[TypicalRow]
 
 
@@ -93,8 +95,8 @@ class Selection(Answer):
 
 class Model(ModelSummary):
     features: list[str]
-    categories: dict[str, list[str]] = {}
-    relations: list[Relation] = []
+    categories: dict[str, list[str]] = Field(default_factory=dict)
+    relations: list[Relation] = Field(default_factory=list)
     selection: Selection | None = None
     n_outliers: int
     metrics: dict[str, Any]

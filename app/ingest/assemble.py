@@ -5,6 +5,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from app.columns import Features
+from app.ingest.categories import Categories
 from app.ingest.doubts import doubts_about
 from app.ingest.errors import IngestError, quote
 from app.ingest.frame import Batch, Column, Frame, Hint, as_text, joined
@@ -30,15 +31,27 @@ def assemble(frame: Frame, options: ReadOptions, limits: Limits, wanted: Feature
     limits.check_table(len(frame.first.columns[0]), len(frame.first.columns))
     roles = choose_roles(frame, options, wanted)
     gathered = _Gathered(roles, options, limits, NumberReader(options, frame.delimiter))
+    categories = Categories(roles, options, wanted)
     gathered.add(frame.first)
+    categories.add(frame.first)
     numeric = frozenset(roles.features) - roles.unproven - roles.vectors.keys()
     for batch in frame.rest(Hint(numeric, gathered.numbers.decimal)):
         gathered.add(batch)
+        categories.add(batch)
     table = gathered.transposed(frame) if options.transpose else gathered.table(frame)
     table.n_source_rows = table.points.shape[0]
-    table.warnings[:0] = frame.warnings + roles.warnings + gathered.numbers.warnings
-    if not (roles.chosen or roles.vectors or wanted or options.transpose):
-        table.warnings += doubts_about(table.points, table.features)
+    is_judged = not (roles.chosen or roles.vectors or wanted or options.transpose)
+    doubts = doubts_about(table.points, table.features) if is_judged else []
+    table = categories.beside(
+        table, [j for j in roles.features for _ in range(roles.vectors.get(j, 1))]
+    )
+    table.warnings = [
+        *frame.warnings,
+        *roles.warnings,
+        *gathered.numbers.warnings,
+        *table.warnings,
+        *doubts,
+    ]
     return table
 
 
@@ -79,7 +92,12 @@ class _Gathered:
         table.naming = "position" if frame.names is None else "given"
         table.left_out = self.roles.left_out
         if self.roles.vectors and frame.names is None:
-            table.features = default_names(self.points.shape[1])
+            n_names = self.points.shape[1] + len(names)
+            taken = {
+                names[j] for j in self.roles.categories + self.roles.texts * self.roles.takes_texts
+            }
+            unused = [name for name in default_names(n_names) if name not in taken]
+            table.features = unused[: self.points.shape[1]]
         elif self.roles.vectors:
             table.features, table.warnings = unique_names(self._item_names())
         table.row_ids = frame.ids
@@ -96,6 +114,8 @@ class _Gathered:
                 f"No row is named {quote(self.options.label_column)}. With transpose, "
                 "label_column is the name at the start of the row that holds the labels."
             )
+        if not self.points.shape[1]:
+            raise IngestError("The table has no column of numbers. Check delimiter and skip_rows.")
         if not len(self.points):
             raise IngestError("The table is empty but for its labels. Send rows of numbers.")
         self.limits.check_array(*self.points.T.shape)
@@ -135,7 +155,7 @@ class _Gathered:
         return Batch(columns, lambda position: batch.place(kept[position]))
 
     def _with_vectors(self, batch: Batch) -> Floats:
-        scalars = iter(self._convert(batch).T if self.scalars else ())
+        scalars = iter(self._convert(batch).T)
         return np.column_stack(
             [
                 self._vectors(batch, j) if j in self.roles.vectors else next(scalars)
@@ -153,6 +173,8 @@ class _Gathered:
 
     def _convert(self, batch: Batch) -> Floats:
         columns = [batch.columns[j] for j in self.scalars]
+        if not columns:
+            return np.empty((len(batch.columns[0]), 0))
         if self.roles.chosen:
             columns = [truth_values(column) for column in columns]
         cells = self.numbers.read(columns)

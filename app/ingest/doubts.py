@@ -24,7 +24,7 @@ def doubts_about(points: Floats, features: list[str]) -> list[str]:
             doubted.setdefault(doubt, []).append(name)
     return [
         f"Used as a feature, though it {doubt}: {listing(names)}. "
-        "If it is no measurement, pass it as id_column or in ignore_columns."
+        "If it is no measurement, pass it as id_column, or in ignore_columns or category_columns."
         for doubt, names in doubted.items()
     ]
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 
-from app.columns import positions_by_name
+from app.columns import Features, positions_by_name
 from app.ingest.errors import IngestError, counted
 from app.ingest.frame import Frame
 from app.ingest.identifiers import is_telling
@@ -18,6 +18,9 @@ from app.ingest.stacked_header import Declared, are_names, describes, joined_nam
 
 _QUESTION_KEY = '{"'
 """How the third line of a Qualtrics export begins, under the names and the questions."""
+_MOST_TITLES = 20
+_ROWS_COMPARED = 500
+"""Enough to meet again a value that one row in a hundred has."""
 
 
 @dataclass
@@ -100,7 +103,9 @@ class _HeadedPage(Page):
         top = next(position for position, row in enumerate(self.rows) if not row.comment)
         if self.options.header and self.options.skip_rows is not None:
             return 0 if self.fits(self.rows[0]) else top
-        above = range(self.first_data if self.numeric else top + 1)
+        if not self.numeric:
+            return self._header_over_text(top, Features.of(wanted))
+        above = range(self.first_data)
         if self.options.skip_rows is not None:
             above = above[: top + 1]
         candidates = [position for position in above if self.could_name(self.rows[position])]
@@ -117,6 +122,23 @@ class _HeadedPage(Page):
         ):
             return self.first_data
         return None
+
+    def _header_over_text(self, top: int, wanted: Features) -> int | None:
+        """With no numbers to go by, it is the first full row, unless its cells are values too."""
+        if self.options.skip_rows is None:
+            rows = enumerate(self.rows[top : top + _MOST_TITLES], top)
+            top = next((at for at, row in rows if not row.comment and self.could_name(row)), top)
+        first = self.rows[top].cells
+        is_known = wanted and None not in positions_by_name(first, wanted)
+        if self.options.header or is_known or len(first) != self.width:
+            return top
+        below = [row.cells for row in self.rows[top:][:_ROWS_COMPARED] if row.cells != first]
+        values = {value for each in wanted.categories.values() for value in each}
+        recur = [
+            cell in values or any(cells[j : j + 1] == [cell] for cells in below)
+            for j, cell in enumerate(first)
+        ]
+        return None if 2 * sum(recur) > len(recur) else top
 
     def start_without_header(self) -> int:
         """Titles are skipped; a row that may be data or names is not, and will be refused."""

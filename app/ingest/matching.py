@@ -6,20 +6,25 @@ from dataclasses import replace
 
 import numpy as np
 
+from app.categories import Translation
 from app.columns import Features, MismatchError, match_columns
 from app.ingest.errors import IngestError
 from app.ingest.table import Table
 
 
 def match_features(table: Table, wanted: Features) -> Table:
-    found = Features(table.features, table.naming)
+    found = Features(table.features, table.naming, categories=table.categories)
+    sparse = not isinstance(table.points, np.ndarray)
     with refusing_mismatch():
-        match = match_columns(found, wanted, sparse=not isinstance(table.points, np.ndarray))
+        match = match_columns(found, wanted, sparse=sparse)
+        translation = Translation.between(found, wanted, match, sparse=sparse)
+    points = translation.apply(match.apply(table.points))
     return replace(
         table,
-        points=match.apply(table.points),
+        points=points,
         features=list(wanted),
-        warnings=table.warnings + match.warnings,
+        categories={name: list(values) for name, values in wanted.categories.items()},
+        warnings=table.warnings + match.warnings + translation.warnings,
     )
 
 

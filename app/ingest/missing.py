@@ -18,9 +18,15 @@ _COLUMNS_SHOWN = 8
 
 
 def settle_missing(table: Table, policy: Missing) -> Table:
-    """The table without NaN, and with the medians that later points are filled from."""
-    codes = point_out_codes(table.points, table.features)
-    return _settled(replace(table, missing=policy, warnings=table.warnings + codes), policy)
+    """The table with its medians, and without NaN but for missing categories, which have none."""
+    codes = point_out_codes(table.points, table.features, table.categories)
+    table = _settled(replace(table, missing=policy, warnings=table.warnings + codes), policy)
+    if coded := [j for j, name in enumerate(table.features) if name in table.categories]:
+        assert table.fill is not None
+        table.fill[coded] = 0
+        if table.gaps is not None:
+            table.points[:, coded] = np.where(table.gaps[:, coded], np.nan, table.points[:, coded])
+    return table
 
 
 def _settled(table: Table, policy: Missing) -> Table:
@@ -64,11 +70,14 @@ def _without_columns(table: Table, empty: Mask) -> Table:
     if empty.all():
         raise IngestError("Every cell of the data is empty or missing. Send rows of numbers.")
     names, kept, points = np.array(table.features, object), np.flatnonzero(~empty), table.points
-    warning = f"Columns without any number were left out: {listing(names[empty].tolist())}."
+    categories = {name: values for name, values in table.categories.items() if values}
+    kind = "number" if len(categories) == len(table.categories) else "value"
+    warning = f"Columns without any {kind} were left out: {listing(names[empty].tolist())}."
     return replace(
         table,
         points=points.take(kept, axis=1) if isinstance(points, np.ndarray) else points[:, kept],
         features=names[kept].tolist(),
+        categories=categories,
         left_out=table.left_out + names[empty].tolist(),
         warnings=[*table.warnings, warning],
     )
@@ -88,6 +97,7 @@ def _drop(table: Table, incomplete: Mask, found: str) -> Table:
         points=points,
         labels=table.labels and [table.labels[row] for row in kept],
         row_ids=table.row_ids and [table.row_ids[row] for row in kept],
+        annotations=[each._replace(codes=each.codes[kept]) for each in table.annotations],
         source_rows=kept,
         fill=_medians(points),
         warnings=[*table.warnings, warning],
@@ -103,9 +113,14 @@ def _fill(table: Table, per_column: Ints, found: str) -> Table:
             column[absent] = fill[position] = np.median(column[~absent])
     else:
         points.data[gaps] = fill[points.indices[gaps]]
+    treatment = f"Filled {found} with the column's median."
+    if isinstance(points, np.ndarray):
+        treatment = (
+            f"The data has {found}. A fit goes by each row's known cells, though /rows shows a "
+            "missing number as its column's median."
+        )
     warning = (
-        f"Filled {found} with the column's median. "
-        "Pass missing=drop to leave those rows out, or missing=error to refuse them."
+        f"{treatment} Pass missing=drop to leave those rows out, or missing=error to refuse them."
     )
     return replace(table, points=points, fill=fill, gaps=gaps, warnings=[*table.warnings, warning])
 

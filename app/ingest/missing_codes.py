@@ -3,6 +3,8 @@
 They are only pointed out: the same number can be a measurement.
 """
 
+from collections.abc import Container
+
 import numpy as np
 
 from app.ingest.errors import counted, listing
@@ -24,9 +26,13 @@ _MOST_WARNINGS = 5
 _ROWS_AT_ONCE = 64
 
 
-def point_out_codes(points: Points, features: list[str]) -> list[str]:
+def point_out_codes(
+    points: Points, features: list[str], categorical: Container[str] = ()
+) -> list[str]:
     found: dict[float, dict[str, int]] = {}
     for position in _suspects(points):
+        if features[position] in categorical:
+            continue
         column = points[:, [position]]
         values = column[:, 0] if isinstance(column, np.ndarray) else column.toarray()[:, 0]
         for code, count in _codes_in(values[~np.isnan(values)]).items():

@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from app.categories import Translation
 from app.columns import Features, by_folded_name, ignoring, unpadded
 from app.ingest.assemble import assemble
 from app.ingest.errors import IngestError, listing, quote
 from app.ingest.formats.records import are_numbers, flattened
 from app.ingest.frame import Batch, Frame, column_of
+from app.ingest.json_cells import with_positions
 from app.ingest.limits import Limits
 from app.ingest.matching import match_features
 from app.ingest.options import ReadOptions
@@ -39,13 +41,15 @@ def _as_in_the_dataset(rows: list[dict[str, Any]], wanted: Features) -> Table | 
         return None
     if others and not (others <= set(wanted.left_out) and (id_key is None or id_key in keys)):
         return None
-    cells = [[row[name] for name in names] for row in rows]
+    translation = Translation(wanted)
+    cells = with_positions([[row[name] for name in names] for row in rows], translation, named=True)
     ids = [row[id_key] for row in rows] if id_key in keys else []
     if not are_numbers(cells) or not set(map(type, ids)) <= {str, int}:
         return None
     table = Table(np.array(cells, np.float64), names)
     table.row_ids = [str(each).strip().replace("\0", "") for each in ids] or None
     table.warnings = [ignoring([key for key in keys if key in others])] if others else []
+    table.warnings += translation.warnings
     return table
 
 

@@ -33,10 +33,13 @@ class ReadOptions(BaseModel):
     """The column of row ids: a name or a 0-based position. Empty for none."""
     feature_columns: list[str] = []
     """Exactly these columns are the features: names or 0-based positions."""
+    category_columns: list[str] = []
+    """Columns of text, yes/no or codes to use as categorical features: names or 0-based positions.
+    `auto` stands for every column of text or yes/no that has few values."""
     ignore_columns: list[str] = []
     """Columns to leave out: names or 0-based positions."""
     missing: Missing = "median"
-    """For a missing cell: fill in its column's median, drop its row, or refuse the file."""
+    """For a missing cell: keep its row, drop it, or refuse the file."""
     missing_values: list[str] = []
     """Further spellings of a missing cell, such as `-999` or `n.d.`."""
     missing_labels: list[str] = ["?", "NA", "N/A", "#N/A", "NaN", "nan", "null", "NULL"]

@@ -63,7 +63,7 @@ def read_table(
     filename: str | None = None,
     content_type: str | None = None,
 ) -> Table:
-    """Read a dataset. Its points are finite: missing cells are settled as `options` say."""
+    """Read a dataset. Missing cells are settled as `options` say."""
     with path.open("rb") as file:
         table = _read(Source(file, options, limits), filename, content_type)
     return settle_missing(table, options.missing)

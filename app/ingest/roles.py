@@ -3,6 +3,12 @@
 from dataclasses import dataclass
 
 from app.columns import Features, ignoring, positions_by_name
+from app.ingest.category_roles import (
+    asks_for_auto,
+    categories_of_model,
+    may_have_few_values,
+    named_categories,
+)
 from app.ingest.errors import IngestError, counted, listing, quote
 from app.ingest.evidence import Evidence
 from app.ingest.frame import Frame
@@ -12,6 +18,9 @@ from app.ingest.options import ReadOptions
 from app.ingest.vectors import item_names
 
 _TO_CHOOSE = "Pass feature_columns to choose the features."
+_TEXT = "Columns of text, dates or categories"
+_Reasons = dict[int, str | None]
+"""Why each column is left out; None for a feature."""
 
 
 @dataclass
@@ -19,6 +28,7 @@ class Roles:
     names: list[str]
     """Of all columns, each different."""
     features: list[int]
+    """Those that hold numbers."""
     vectors: dict[int, int]
     """The features that hold a list in each cell, with its length."""
     label: int | None
@@ -28,10 +38,22 @@ class Roles:
     chosen: bool
     """The user or a model named the features, so true and false in them are 1 and 0."""
     warnings: list[str]
+    notes: list[str]
+    """Why columns were left out, for those that hold no text."""
+    categories: list[int]
+    """The categorical features, as far as the first rows can tell."""
+    text_columns: list[int]
+    """Left out, or yet to be judged, for holding text."""
+    texts: list[int]
+    """Those of them that may turn out to have few values."""
+    takes_texts: bool
+    """Whether they then become categorical features, or only describe the clusters."""
+    order: list[int]
+    """In which all these stand among the features."""
 
     @property
     def left_out(self) -> list[str]:
-        used = {*self.features, self.label, self.id}
+        used = {*self.features, *self.categories, self.label, self.id}
         return [name for j, name in enumerate(self.names) if j not in used]
 
 
@@ -46,11 +68,17 @@ def choose_roles(frame: Frame, options: ReadOptions, wanted: Features) -> Roles:
     row_id = position_of(options.id_column, names, "id_column") if options.id_column else None
     if {label, row_id} & set(chosen):
         raise IngestError("feature_columns includes the label or id column. Give each one role.")
+    categories = [] if wanted else named_categories(options, names)
+    if clash := [names[j] for j in categories if j in {label, row_id, *ignored}]:
+        raise IngestError(
+            f"category_columns includes {listing(clash)}, which is also the label, the id or an "
+            "ignored column. Give each one role."
+        )
 
     free = [j for j in range(len(names)) if j not in ignored and j not in (label, row_id)]
     if wanted and not chosen and not options.transpose:
         chosen = _matching(columns, wanted, free)
-    free = sorted(set(free) - set(chosen))
+    free = sorted(set(free) - {*chosen, *categories})
     if label_column is None and (label := _find_label(columns, free)) is not None:
         free.remove(label)
         warnings.append(
@@ -71,12 +99,51 @@ def choose_roles(frame: Frame, options: ReadOptions, wanted: Features) -> Roles:
             )
     if chosen and not options.feature_columns and (unused := [j for j in free if columns.given[j]]):
         warnings.append(ignoring([names[j] for j in unused]))
-    features = chosen or _find_features(columns, free)
+    reasons = {} if chosen else _reasons_to_leave_out(columns, free)
+    features = chosen or [j for j in free if not reasons[j]]
+    takes_texts = asks_for_auto(options) and not wanted
+    if wanted.categories:
+        features = chosen or _with_models_text(columns, reasons, wanted)
+        categories = categories_of_model(columns, features, wanted)
+    elif takes_texts and chosen:
+        categories += [j for j in chosen if j not in categories and may_have_few_values(columns, j)]
+    order = list(dict.fromkeys([*chosen, *range(len(names))]))
+    features = [j for j in features if j not in set(categories)] if categories else features
+    reasons = {j: reason for j, reason in reasons.items() if j not in categories}
+    notes = _notes(columns, reasons)
+    warnings += [f"{note} {_TO_CHOOSE}" for note in notes]
+    text_columns = [j for j, reason in reasons.items() if reason == _TEXT]
+    candidates = [] if wanted or options.transpose else free if chosen else text_columns
     vectors = {j: length for j in features if (length := columns.vector_length(j))}
     if vectors and options.transpose:
         raise IngestError("A column of lists has a point in each row. Leave out transpose.")
     unproven = set() if chosen else {j for j in features if columns.is_empty(j)}
-    return Roles(names, features, vectors, label, row_id, unproven, bool(chosen), warnings)
+    return Roles(
+        names=names,
+        features=features,
+        vectors=vectors,
+        label=label,
+        id=row_id,
+        unproven=unproven,
+        chosen=bool(chosen),
+        warnings=warnings,
+        notes=notes,
+        categories=categories,
+        text_columns=text_columns,
+        texts=[j for j in candidates if may_have_few_values(columns, j)],
+        takes_texts=takes_texts and not chosen,
+        order=order,
+    )
+
+
+def _with_models_text(columns: Evidence, reasons: _Reasons, wanted: Features) -> list[int]:
+    """The columns of numbers, and those left out that may be the model's categorical features."""
+    named = set(positions_by_name(columns.names, list(wanted.categories))) - {None}
+    return [
+        j
+        for j, reason in reasons.items()
+        if not reason or j in named or (not named and reason == _TEXT)
+    ]
 
 
 def _matching(columns: Evidence, wanted: Features, free: list[int]) -> list[int]:
@@ -136,7 +203,7 @@ def _find_id(columns: Evidence, free: list[int], wanted: Features) -> int | None
     return next(keys, None)
 
 
-def _find_features(columns: Evidence, free: list[int]) -> list[int]:
+def _reasons_to_leave_out(columns: Evidence, free: list[int]) -> _Reasons:
     names = columns.names
     filled = [j for j in range(len(names)) if columns.given[j] or not columns.is_empty(j)]
     table = range(filled[0], filled[-1] + 1) if filled else range(0)
@@ -149,23 +216,20 @@ def _find_features(columns: Evidence, free: list[int]) -> list[int]:
         )
         reasons |= dict.fromkeys(features, "Columns of numbers beside the lists") | {vector: None}
         features = [vector]
-    left_out: dict[str, list[str]] = {}
-    for j, reason in reasons.items():
-        if reason:
-            left_out.setdefault(reason, []).append(names[j])
-    notes = [f"{reason} were left out: {listing(which)}." for reason, which in left_out.items()]
-    if not features:
-        raise IngestError(
-            " ".join(["The table has no column of numbers.", *notes])
-            + " If it was misjudged, pass delimiter, skip_rows or feature_columns."
-        )
-    columns.warnings += [f"{note} {_TO_CHOOSE}" for note in notes]
     if doubtful := [names[j] for j in features if j in columns.multiple_choices[1]]:
         columns.warnings.append(
             f"Cells such as 1,3 were read as decimals in {listing(doubtful)}. If they list the "
             "answers to a multiple choice, pass those columns in ignore_columns."
         )
-    return features
+    return reasons
+
+
+def _notes(columns: Evidence, reasons: _Reasons) -> list[str]:
+    left_out: dict[str, list[str]] = {}
+    for j, reason in reasons.items():
+        if reason and reason != _TEXT:
+            left_out.setdefault(reason, []).append(columns.names[j])
+    return [f"{reason} were left out: {listing(which)}." for reason, which in left_out.items()]
 
 
 def _displacing_vector(columns: Evidence, free: list[int], n_features: int) -> int | None:
@@ -185,7 +249,7 @@ def _reason_to_leave_out(columns: Evidence, j: int) -> str | None:
     if columns.has_cut_lists(j):
         return "Lists that were saved with '...' in place of most of their numbers"
     if columns.is_text(j):
-        return "Columns of text, dates or categories"
+        return _TEXT
     kind = columns.kind(j)
     are_ids_features = options.id_column == "" and kind in (Kind.ID, Kind.KEY)
     if kind and len(columns.names) > 1 and not are_ids_features:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from app.columns import Naming
 from app.ingest.options import Missing
 from core.arrays import Floats, Ints, Mask, Points
+from core.categories import Annotation
 
 
 @dataclass
@@ -29,6 +30,10 @@ class Table:
     naming: Naming = "position"
     left_out: list[str] = field(default_factory=list)
     """The file's columns that are neither features, nor its label, nor its row ids."""
+    categories: dict[str, list[str]] = field(default_factory=dict)
+    """The values of each categorical feature. Its column holds positions among them, or NaN."""
+    annotations: list[Annotation] = field(default_factory=list)
+    """Those of the columns left out that hold text with few values."""
 
 
 def default_names(count: int, first: int = 0) -> list[str]:

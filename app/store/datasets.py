@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any, Literal
 
@@ -19,6 +19,7 @@ from app.store.errors import NotFoundError, StoreError
 from app.store.paging import Page, Record, read_page
 from app.store.tables import Now, chunks, datasets, new_id
 from core.arrays import Floats, Ints, Mask, Points
+from core.categories import UNKNOWN, Annotation
 from core.recipe import Shape
 
 Missing = Literal["median", "drop", "error"]
@@ -41,6 +42,10 @@ class Dataset(Record):
     naming: Naming | None = None
     """Whether the file gave the features' names, or they were made from its positions or from its
     svmlight indices. Null if the release that stored the dataset did not record it."""
+    categories: dict[str, list[str]]
+    """The values of each categorical feature."""
+    annotations: dict[str, list[str]]
+    """The values of each column of text that is no feature, but is kept to describe clusters."""
     label_column: str | None
     id_column: str | None
     missing: Missing
@@ -66,6 +71,10 @@ class Contents:
     id_column: str | None = None
     left_out: Sequence[str] = ()
     """The file's columns that were neither features, nor its label, nor its row ids."""
+    categories: dict[str, list[str]] = field(default_factory=dict)
+    """The values of each categorical feature. Its column holds positions among them, or NaN."""
+    annotations: Sequence[Annotation] = ()
+    label_column: str | None = None
 
 
 class Datasets:
@@ -106,10 +115,12 @@ class Datasets:
             n_source_rows=n_source_rows or points.shape[0],
             sparse=isinstance(points, csr_array),
             features=contents.features,
-            label_column=label_column,
+            label_column=label_column or contents.label_column,
             id_column=id_column or contents.id_column,
             naming=contents.naming,
             left_out=list(contents.left_out),
+            categories=contents.categories,
+            annotations={each.name: list(each.values) for each in contents.annotations},
             missing=contents.missing,
             warnings=list(warnings),
             class_counts=class_counts,
@@ -142,7 +153,8 @@ class Datasets:
     def shape(self, dataset_id: str) -> Shape:
         columns = datasets.c["n_rows", "n_features", "n_values", "sparse", "class_counts"]
         with self._database.read() as connection:
-            fields = _find(connection, dataset_id, *columns)._asdict()
+            fields = _find(connection, dataset_id, *columns, datasets.c.categories)._asdict()
+        fields["n_categorical"] = len(fields.pop("categories"))
         if fields["class_counts"]:
             fields["class_counts"].pop(UNLABELLED, None)
         return Shape(**fields)
@@ -159,6 +171,13 @@ class Datasets:
             if "gaps" in reader:
                 _reopen_gaps(reader, points, wanted.start)
             return points
+
+    def annotation_codes(self, dataset_id: str, names: Sequence[str], rows: slice) -> Floats:
+        """(rows, names): positions among each one's values, with NaN for a missing cell."""
+        with self._reading(dataset_id) as (row, reader):
+            columns = [list(row.annotations).index(name) for name in names]
+            codes = reader.read("annotations", rows)[:, columns]
+            return np.where(codes == UNKNOWN, np.nan, codes)
 
     def origins(self, dataset_id: str) -> tuple[list[str] | None, Ints | None]:
         """`row_ids` and `source_rows`, without the points."""
@@ -185,6 +204,9 @@ class Datasets:
                 naming=row.naming,
                 id_column=row.id_column,
                 left_out=row.left_out or (),
+                categories=row.categories,
+                annotations=_annotations(reader, row.annotations),
+                label_column=row.label_column,
             )
 
     def delete(self, dataset_id: str) -> None:
@@ -239,9 +261,20 @@ def _arrays_of(contents: Contents, classes: list[str]) -> dict[str, Array | None
     if contents.labels is not None:
         code_of = {name: code for code, name in enumerate(classes)}
         named["labels"] = arrays.narrowed(np.array([code_of[name] for name in contents.labels]))
+    if contents.annotations:
+        codes = [arrays.narrowed(each.codes) for each in contents.annotations]
+        named["annotations"] = np.column_stack(codes)
     if isinstance(points, csr_array):
         return named | {"values": points.data, "indices": points.indices, "indptr": points.indptr}
     return named | {"points": points}
+
+
+def _annotations(reader: arrays.Reader, values: dict[str, list[str]]) -> list[Annotation]:
+    columns = reader.read("annotations").T if values else ()
+    return [
+        Annotation(name, values[name], codes.astype(np.int64))
+        for name, codes in zip(values, columns, strict=True)
+    ]
 
 
 def _points(reader: arrays.Reader, n_features: int, rows: range) -> Points:

@@ -35,6 +35,8 @@ class Job(Record):
     """The model that a fit made, once it has succeeded; or the one that a scoring job uses."""
     error: str | None
     """Why it failed, and what to change."""
+    warnings: list[str]
+    """Of a scoring job that has succeeded: ignored columns, and values that the model lacks."""
     spec: dict[str, JsonValue]
     request_id: str | None
     """Of the request that submitted it."""

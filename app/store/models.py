@@ -166,7 +166,9 @@ class Models:
         ]
         model = Model.model_validate(row.document | {"clusters": documents})
         summary = self._with_names([ModelSummary.model_validate(row)])[0]
-        features = Features(model.features, row.naming, row.id_column, row.left_out or ())
+        features = Features(
+            model.features, row.naming, row.id_column, row.left_out or (), model.categories
+        )
         return StoredModel(summary, model, fill, features)
 
     def page(self, limit: int, cursor: str | None = None) -> Page[ModelSummary]:

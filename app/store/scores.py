@@ -1,6 +1,6 @@
 """What scoring jobs found. It is written and read a block of rows at a time."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import count
 from typing import NamedTuple
 
@@ -12,6 +12,7 @@ from app.store import arrays
 from app.store.arrays import Array
 from app.store.database import Database
 from app.store.errors import ConflictError
+from app.store.tables import jobs
 from core.arrays import Floats, Ints, Mask
 
 Classes = list[int] | list[str]
@@ -40,10 +41,15 @@ _ALWAYS_STORED = [name for name in ScoreBlock._fields if name != "typicality"]
 
 
 def insert_scores(
-    connection: Connection, job_id: str, classes: Classes, blocks: Iterable[ScoreBlock]
+    connection: Connection,
+    job_id: str,
+    classes: Classes,
+    blocks: Iterable[ScoreBlock],
+    warnings: Sequence[str] = (),
 ) -> None:
     """Store them in the caller's transaction, with all it takes to outlive model and dataset."""
     arrays.write(connection, job_id, {"classes": np.frombuffer(orjson.dumps(classes), np.uint8)})
+    connection.execute(jobs.update().where(jobs.c.id == job_id).values(warnings=list(warnings)))
     for number, block in enumerate(blocks):
         named = {f"{name}.{number}": array for name, array in block.arrays().items()}
         arrays.write(connection, job_id, named)

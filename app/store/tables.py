@@ -89,6 +89,8 @@ datasets = Table(
     Column("class_counts", JSON(none_as_null=True)),
     Column("naming", Text),
     Column("left_out", JSON),
+    Column("categories", JSON, nullable=False, server_default="{}"),
+    Column("annotations", JSON, nullable=False, server_default="{}"),
 )
 
 jobs = Table(
@@ -112,6 +114,7 @@ jobs = Table(
     Column("created_at", Double, nullable=False),
     Column("started_at", Double),
     Column("finished_at", Double),
+    Column("warnings", JSON, nullable=False, server_default="[]"),
     Index("ix_jobs_status", "status", "id"),
 )
 

@@ -63,10 +63,10 @@ CREATE TABLE datasets (
 	missing TEXT NOT NULL, 
 	warnings JSON NOT NULL, 
 	features JSON NOT NULL, 
-	class_counts JSON, naming TEXT, left_out JSON, 
+	class_counts JSON, naming TEXT, left_out JSON, categories JSON DEFAULT '{}' NOT NULL, annotations JSON DEFAULT '{}' NOT NULL, 
 	CONSTRAINT pk_datasets PRIMARY KEY (id)
 );
-INSERT INTO "datasets" VALUES('ds_06634583ccdf66f25a2d7d16',NULL,1798000075.406,NULL,60,3,180,60,0,'label','part','median','["Column ''label'' is the label, and no feature. Pass label_column to choose another, or an empty one for none.","Columns of text, dates or categories were left out: ''kind''. Pass feature_columns to choose the features."]','["x1","x2","x3"]','{"good":30,"worn":30}','given','["kind"]');
+INSERT INTO "datasets" VALUES('ds_06634583ccdf66f25a2d7d16',NULL,1798000075.406,NULL,60,3,180,60,0,'label','part','median','["Column ''label'' is the label, and no feature. Pass label_column to choose another, or an empty one for none.","Columns of text, dates or categories were left out: ''kind''. Pass feature_columns to choose the features."]','["x1","x2","x3"]','{"good":30,"worn":30}','given','["kind"]','{}','{}');
 CREATE TABLE jobs (
 	id TEXT NOT NULL, 
 	kind TEXT NOT NULL, 
@@ -85,11 +85,11 @@ CREATE TABLE jobs (
 	published_at DOUBLE, 
 	created_at DOUBLE NOT NULL, 
 	started_at DOUBLE, 
-	finished_at DOUBLE, 
+	finished_at DOUBLE, warnings JSON DEFAULT '[]' NOT NULL, 
 	CONSTRAINT pk_jobs PRIMARY KEY (id), 
 	CONSTRAINT uq_jobs_idempotency_key UNIQUE (idempotency_key)
 );
-INSERT INTO "jobs" VALUES('job_06634583cdc4d79f725b7874','fit','succeeded','ds_06634583ccdf66f25a2d7d16','model_06634583e076d939d6802138','{"dataset_id":"ds_06634583ccdf66f25a2d7d16","algorithm":"classifier","params":{},"seed":0,"scale":"auto","density":{"variance_threshold":0.9,"outlier_rate":0.01,"method":"calibrated"}}',NULL,'9aecb1bb1a7dc1ed4e37ac45',1.0,'succeeded',1,NULL,NULL,NULL,NULL,1798000075.461,1798000075.49,1798000076.682);
+INSERT INTO "jobs" VALUES('job_06634583cdc4d79f725b7874','fit','succeeded','ds_06634583ccdf66f25a2d7d16','model_06634583e076d939d6802138','{"dataset_id":"ds_06634583ccdf66f25a2d7d16","algorithm":"classifier","params":{},"seed":0,"scale":"auto","density":{"variance_threshold":0.9,"outlier_rate":0.01,"method":"calibrated"}}',NULL,'9aecb1bb1a7dc1ed4e37ac45',1.0,'succeeded',1,NULL,NULL,NULL,NULL,1798000075.461,1798000075.49,1798000076.682,'[]');
 CREATE TABLE model_names (
 	name TEXT NOT NULL, 
 	model_id TEXT NOT NULL, 

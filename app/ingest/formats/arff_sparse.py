@@ -32,6 +32,11 @@ def read(source: Source, attributes: list[Attribute]) -> Table:
     options = source.options
     if options.transpose:
         raise IngestError("A sparse ARFF file has a line for each point. Leave out transpose.")
+    if any(options.category_columns):
+        raise IngestError(
+            "Sparse data has no categorical features. Leave out category_columns, or save the "
+            "ARFF file with dense rows."
+        )
     names, warnings = unique_names([tidy(attribute.name) for attribute in attributes])
     label, row_id = _label(attributes, names, options), _row_id(attributes, names, options)
     features = _features(attributes, names, options, taken={label, row_id})

@@ -8,6 +8,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 from scipy import sparse
 
+from app.ingest.category_roles import AUTO
 from app.ingest.errors import IngestError, listing, quote, refusing_damage
 from app.ingest.frame import Batch, Frame, cell_text, numbered
 from app.ingest.limits import Limits, check_width
@@ -61,7 +62,8 @@ def table_of(points: Points, options: ReadOptions, first_name: int = 0) -> Table
     if _picks_columns(options):
         raise IngestError(
             "Every column of sparse data is a feature. Leave out label_column, id_column, "
-            "feature_columns and ignore_columns; svmlight files carry labels of their own."
+            "feature_columns, category_columns and ignore_columns; svmlight files carry labels "
+            "of their own."
         )
     numbers = NumberReader(options)
     if isinstance(points, np.ndarray):
@@ -86,7 +88,7 @@ def _unusable_at(row: int, column: int, value: float) -> IngestError:
 
 def _picks_columns(options: ReadOptions) -> bool:
     picks = options.label_column, options.id_column, options.feature_columns, options.ignore_columns
-    return any(picks)
+    return any(picks) or bool(set(options.category_columns) - {"", AUTO})
 
 
 def _from_dense(array: Floats, source: Source) -> Frame | Table:

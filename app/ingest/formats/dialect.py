@@ -95,13 +95,21 @@ def find_delimiter(data: bytes) -> str:
     best = max(scores, key=scores.__getitem__)
     if scores[best] and " " not in lines[0] and all(best in line for line in lines[:1] + judged):
         return best  # Any spaces are within cells, as between the numbers of a list.
+    even = [mark for mark in _DELIMITERS if _cuts_evenly(judged, mark)]
     # Text has spaces too, so they must do nearly perfectly to beat a real delimiter.
-    if _score(judged, WHITESPACE) > (max(scores[best], 0.9) if scores[best] else 0):
+    if _score(judged, WHITESPACE) > (max(scores[best], 0.9) if scores[best] or even else 0):
         return WHITESPACE
     if scores[best]:
         return best
-    # One column, or no numbers: the first line shows which.
-    return next((mark for mark in _DELIMITERS if lines and mark in lines[0]), ",")
+    # One column, or no numbers: the first line shows which, unless it is a title.
+    in_first = [mark for mark in _DELIMITERS if lines and mark in lines[0]]
+    return next(iter([mark for mark in even if mark in in_first] or even or in_first), ",")
+
+
+def _cuts_evenly(lines: list[str], delimiter: str) -> bool:
+    """Into as many cells nearly everywhere: a note may stand below the table."""
+    widths = Counter(len(_split(line, delimiter)) for line in lines)
+    return any(width > 1 and count >= 0.8 * len(lines) for width, count in widths.items())
 
 
 def _score(lines: list[str], delimiter: str) -> float:
