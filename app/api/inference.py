@@ -1,6 +1,6 @@
 """The Open Inference Protocol, version 2, over REST: how KServe and Triton clients call us."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 from fastapi import APIRouter, Path, Request, Response
@@ -10,7 +10,7 @@ from app.api import inference_tensors as tensors
 from app.api.bodies import Limit, read_buffer
 from app.api.classify import is_quick, on_a_thread
 from app.api.classify_answers import check_size
-from app.api.classify_points import batch_from_array, settled
+from app.api.classify_points import Batch, settled
 from app.api.context import Context, Service
 from app.api.docs import BINARY, schema_of
 from app.api.errors import ApiError
@@ -29,7 +29,6 @@ from app.api.inference_schemas import (
 from app.api.predictors import LoadedModel
 from app.api.routing import StrictRoute
 from app.store.arrays import Array
-from core.arrays import Floats
 
 router = APIRouter(
     tags=["inference protocol"],
@@ -67,9 +66,11 @@ async def _infer(name: str, loaded: LoadedModel, request: Request, service: Cont
 
     def answer() -> Response:
         json_length = request.headers.get(tensors.JSON_LENGTH)
-        asked, points = read_tensor(body, encoding, json_length, service)
-        found = _outputs(points, loaded, service)
-        heading = {"model_name": name, "model_version": loaded.id}
+        asked, batch = read_tensor(body, encoding, json_length, loaded.stored.features, service)
+        found = _outputs(batch, loaded, service)
+        heading: dict[str, Any] = {"model_name": name, "model_version": loaded.id}
+        if batch.warnings:
+            heading["parameters"] = {"warnings": " ".join(batch.warnings)}
         return tensors.answer(
             heading | ({} if asked.id is None else {"id": asked.id}), found, asked
         )
@@ -156,9 +157,7 @@ async def _at_version(name: str, version: str, service: Context) -> LoadedModel:
     return loaded
 
 
-def _outputs(points: Floats, loaded: LoadedModel, service: Context) -> dict[str, Array]:
-    stored = loaded.stored
-    batch = batch_from_array(points, stored.features)
+def _outputs(batch: Batch, loaded: LoadedModel, service: Context) -> dict[str, Array]:
     check_size(batch.points.shape[0], loaded, service.settings)
     batch = settled(batch, loaded)
     if batch.source_rows is not None:

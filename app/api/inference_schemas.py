@@ -27,9 +27,10 @@ class InputTensor(Message):
     name: Literal["points"]
     shape: list[Position] = Field(min_length=1, max_length=2)
     """[points, features], or [features] for one point."""
-    datatype: Datatype
+    datatype: Datatype | Literal["BYTES"]
+    """With BYTES every cell is a string, so that categories can go by name."""
     data: list[Any] | None = None
-    """Numbers in row order, flat or nested."""
+    """In row order, flat or nested."""
     parameters: InputParameters | None = None
 
 
@@ -69,11 +70,17 @@ class OutputTensor(TensorMetadata):
     parameters: InputParameters | None = None
 
 
+class ResponseParameters(Message):
+    warnings: str
+    """The categories that the model has not seen."""
+
+
 class InferenceResponse(Message):
     model_name: str
     model_version: str
     """The id of the model that answered."""
     id: str | None = None
+    parameters: ResponseParameters | None = None
     outputs: list[OutputTensor]
 
 

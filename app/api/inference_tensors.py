@@ -45,16 +45,22 @@ def split(body: memoryview, json_length: str | None) -> tuple[memoryview, memory
     return body[: int(json_length)], body[int(json_length) :]
 
 
-def array_of(tensor: InputTensor, binary: memoryview, limits: Limits) -> Floats:
+def check(tensor: InputTensor, binary: memoryview, limits: Limits) -> None:
+    """That it has a size within the limit, and its values in just one place."""
     size = prod(tensor.shape)
     if not size:
         raise ApiError(400, "The tensor is empty. Send one point or more.")
     limits.check_cells(size, "The tensor")
     n_bytes = tensor.parameters.binary_data_size if tensor.parameters else None
-    if tensor.data is not None and n_bytes is None and not binary:
-        return _from_lists(tensor.data, tensor.shape)
-    if tensor.data is not None or n_bytes is None:
+    has_bytes = n_bytes is not None
+    if has_bytes == (tensor.data is not None) or (binary and not has_bytes):
         raise ApiError(400, "Give the tensor either data, or binary_data_size and its bytes.")
+
+
+def array_of(tensor: InputTensor, binary: memoryview) -> Floats:
+    if tensor.data is not None:
+        return _from_lists(flat(tensor.data, tensor.shape), tensor.shape)
+    size, n_bytes = prod(tensor.shape), tensor.parameters and tensor.parameters.binary_data_size
     dtype = np.dtype(tensor.datatype.lower().replace("fp", "float")).newbyteorder("<")
     if not len(binary) == n_bytes == size * dtype.itemsize:
         raise ApiError(
@@ -103,9 +109,13 @@ def _forms(asked: InferenceRequest, offered: list[str]) -> dict[str, bool]:
     return {name: by_default if wish is None else bool(wish) for name, wish in wishes.items()}
 
 
-def _from_lists(data: list[Any], shape: list[int]) -> Floats:
+def flat(data: list[Any], shape: list[int]) -> list[Any]:
     if data and all(type(row) is list and len(row) == shape[-1] for row in data):
-        data = list(chain.from_iterable(data))
+        return list(chain.from_iterable(data))
+    return data
+
+
+def _from_lists(data: list[Any], shape: list[int]) -> Floats:
     if len(data) != prod(shape) or not set(map(type, data)) <= {int, float, type(None)}:
         raise ApiError(
             400,
