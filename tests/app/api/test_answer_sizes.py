@@ -1,5 +1,6 @@
 """No small request gets a huge answer, and a large one gets the same answer as a small one."""
 
+import gzip
 import io
 import json
 
@@ -7,7 +8,7 @@ import numpy as np
 import pytest
 
 from app.api.classify_answers import NPZ
-from tests.support.api import COLUMNS, POINTS, TRUTH, csv_text, ok, refusal
+from tests.support.api import COLUMNS, NPY, POINTS, TRUTH, csv_text, npy, ok, refusal
 
 
 @pytest.fixture(scope="module")
@@ -77,6 +78,27 @@ def test_json_parsed_in_a_child_gives_what_json_parsed_here_does(shared_api, mod
     )
     assert small == large
     assert {"memberships", "explanations", "warnings"} <= set(large)
+
+
+@pytest.mark.parametrize("points", [POINTS, POINTS[0]], ids=["rows", "one point"])
+def test_a_gzipped_array_gives_what_a_plain_one_does(shared_api, model_id, points):
+    plain, packed = (
+        ok(shared_api.post(f"/classify?model_id={model_id}", content=content, headers=NPY))
+        for content in (npy(points), gzip.compress(npy(points)))
+    )
+    assert plain == packed
+    assert len(packed["labels"]) == points.size // len(COLUMNS)
+
+
+def test_a_child_knows_the_models_id_column(shared_api):
+    rows = [[f"r{number}", *point] for number, point in enumerate(POINTS)]
+    model_id = shared_api.fit(shared_api.upload(csv_text(["tag", *COLUMNS], rows), id_column="tag"))
+    objects = [dict(zip(["tag", *COLUMNS], row, strict=True)) for row in rows] * 20
+    assert shared_api.classify(model_id, objects)["row_ids"] == [row[0] for row in rows] * 20
+    one_row = csv_text(["tag", *COLUMNS], [[7, 1, 2, 3, 4]])
+    assert ok(shared_api.post(f"/classify?model_id={model_id}", content=one_row))["row_ids"] == [
+        "7"
+    ]
 
 
 def test_brackets_in_text_do_not_count_as_rows(start_api):
