@@ -57,17 +57,19 @@ def show_classified(answer: Classified) -> None:
     """The first rows, and how many went to each class."""
     n_rows = len(answer.labels)
     keys = answer.row_ids or answer.source_rows or range(n_rows)
-    table = _table("row", "label", "posterior", "log density", "outlier")
-    if answer.typicality:
-        table.add_column("typicality")
+    measure = "typicality" if answer.typicality else "log density"  # Both would not fit a line.
+    table = _table("row", "label", "posterior", measure, "outlier")
     if answer.explanations:
         table.add_column("off its cluster by")
     for row, label in enumerate(answer.labels[:ROWS_SHOWN]):
         posterior = dict(zip(answer.classes, answer.posteriors[row], strict=True))[label]
-        cells = [keys[row], label, f"{posterior:.3f}", f"{answer.log_density[row]:.1f}"]
+        fit = (
+            f"{answer.typicality[row]:.3f}"
+            if answer.typicality
+            else f"{answer.log_density[row]:.1f}"
+        )
+        cells = [keys[row], label, f"{posterior:.3f}", fit]
         cells.append("yes" if answer.outlier[row] else "no")
-        if answer.typicality:
-            cells.append(f"{answer.typicality[row]:.3f}")
         if answer.explanations:
             cells.append(shares_text(answer.explanations[row].features))
         table.add_row(*map(plain, cells))

@@ -127,7 +127,7 @@ class _HeadedPage(Page):
         """With no numbers to go by, it is the first full row, unless its cells are values too."""
         if self.options.skip_rows is None:
             rows = enumerate(self.rows[top : top + _MOST_TITLES], top)
-            top = next((at for at, row in rows if not row.comment and self.could_name(row)), top)
+            top = next((at for at, row in rows if self._is_full(row)), top)
         first = self.rows[top].cells
         is_known = wanted and None not in positions_by_name(first, wanted)
         if self.options.header or is_known or len(first) != self.width:
@@ -139,6 +139,11 @@ class _HeadedPage(Page):
             for j, cell in enumerate(first)
         ]
         return None if 2 * sum(recur) > len(recur) else top
+
+    def _is_full(self, row: Row) -> bool:
+        """Unlike a title, which is one cell."""
+        n_filled = sum(map(bool, row.cells))
+        return not row.comment and n_filled >= min(2, self.width) and self.could_name(row)
 
     def start_without_header(self) -> int:
         """Titles are skipped; a row that may be data or names is not, and will be refused."""

@@ -45,7 +45,7 @@ def explained_by(api, model):
 def test_values_are_shown_by_name(shared_api, dataset, model):
     for path in (f"/datasets/{dataset}", f"/models/{model}", f"/models/{model}/signature"):
         assert ok(shared_api.get(path))["categories"] == CATEGORIES
-    gappy = shared_api.upload("a,kind\n1,x\n,\n3,y\n", category_columns="kind")
+    gappy = shared_api.upload("a,kind\n1,x\n,?\n3,y\n", category_columns="kind")
     assert ok(shared_api.get(f"/datasets/{gappy}/rows"))["points"] == [
         [1, "x"],
         [2, None],

@@ -10,7 +10,7 @@ from tritonclient.utils import InferenceServerException, np_to_triton_dtype
 
 from tests.support.api import COLUMNS, POINTS, TRUTH, ok
 
-OUTPUTS = ["labels", "posteriors", "log_density", "outlier"]
+OUTPUTS = ["labels", "posteriors", "log_density", "outlier", "typicality"]
 INFER = "/v2/models/pumps/infer"
 
 

@@ -10,7 +10,7 @@ import pytest
 
 from core.registry import ALGORITHMS
 from core.synthetic import boxes
-from tests.support.api import COLUMNS, POINTS, TRUTH, documents, npy, ok, refusal
+from tests.support.api import COLUMNS, POINTS, TRUTH, csv_text, documents, npy, ok, refusal
 
 RELEASED = Path(__file__).parents[2] / "released"
 ODD_VALUES = [None, True, "", "\0", -1, 0, 0.5, 2**63, 1e308, -1e308, 1e-320, [], [[]], [0], {}]
@@ -80,10 +80,30 @@ def test_a_file_of_format_1_still_gives_its_posteriors(shared_api):
         np.testing.assert_allclose(answer[field], expected[field], rtol=1e-6, atol=1e-9)
 
 
+def test_a_file_of_format_2_still_gives_its_answers(shared_api):
+    model_id = imported(shared_api, (RELEASED / "model-format-2.json").read_bytes())
+    expected = json.loads((RELEASED / "answers-format-2.json").read_text())
+    answer = shared_api.classify(model_id, expected["points"])
+    for field in ("labels", "outlier", "row_ids"):
+        assert answer[field] == expected[field]
+    for field in ("posteriors", "log_density", "typicality"):
+        np.testing.assert_allclose(answer[field], expected[field], rtol=1e-6, atol=1e-9)
+
+
+def test_an_imported_model_knows_its_datasets_columns(shared_api):
+    rows = [[f"p{i}", "ab"[i % 2], *row] for i, row in enumerate(POINTS[:, :2].tolist())]
+    original = shared_api.fit(shared_api.upload(csv_text(["part", "kind", "x0", "x1"], rows)))
+    copied = imported(shared_api, shared_api.get(f"/models/{original}/export").content)
+    point = {"kind": "a", "part": "p7", "x0": 1, "x1": 2}
+    assert shared_api.classify(copied, [point])["row_ids"] == ["p7"]
+    other = {"model_id": copied, "points": [{"a": 1, "b": 2}]}
+    assert "lacks 2" in refusal(shared_api.post("/classify", json=other), 422)
+
+
 @pytest.mark.parametrize(
     ("damage", "reason"),
     [
-        (lambda file: file.update(version=2), "Upgrade subspaced"),
+        (lambda file: file.update(version=3), "Upgrade subspaced"),
         (lambda file: file.update(format="other"), "not a subspaced model file"),
         (lambda file: file.update(fill=[1.0]), "fill needs"),
         (lambda file: file["model"].update(features=["a"] * 4), "distinct names"),

@@ -13,6 +13,7 @@ from typer.testing import CliRunner
 
 from app.cli import cli, display
 from app.client import Classified
+from tests.support import shops
 from tests.support.api import COLUMNS, POINTS, csv_text, eventually, free_port
 from tests.support.rigging import HELD
 
@@ -53,6 +54,7 @@ def test_fit_explains_the_clusters_and_its_model_classifies_by_name(run, folder)
     piped = table(run("classify", "pumps", "data.csv", "--explain").stdout)
     assert [(r["id"], r["label"]) for r in piped] == [(r["id"], r["predicted"]) for r in fitted]
     assert "%" in piped[0]["features"]
+    assert list(piped[0])[-3:] == ["distance", "features", "typicality"]
     run("classify", "pumps", "data.csv", "--output=scores.parquet")
     assert pyarrow.parquet.read_table(folder / "scores.parquet").num_rows == len(ROWS)
 
@@ -110,6 +112,18 @@ def test_a_service_that_is_down_or_locked_is_reported(run, start_api):
     for wrong in ([], ["--api-key=wröng"]):
         assert "--api-key" in run("jobs", *wrong, url=url, status=1).stderr
     run("jobs", "--api-key=secret", url=url)
+
+
+def test_fit_takes_categories_and_says_what_holds_in_the_whole_table(run, folder):
+    rows = [[*row, i % 5, row[1] + i % 5] for i, row in enumerate(shops.ROWS)]
+    (folder / "data.csv").write_text(csv_text([*shops.HEADER, "tip", "bill"], rows))
+    options = "--category-columns=auto", "--category-columns=grade", "--param=n_clusters=2"
+    whole, _, clusters = run("fit", "data.csv", *options).stdout.partition("Cluster 0")
+    assert "View: " in whole
+    relation = whole.partition("In the whole table:")[2].strip()
+    assert all(name in relation for name in ("spend", "tip", "bill"))
+    assert relation not in clusters
+    assert "grade is 7 in 100%, against 0% elsewhere" in clusters
 
 
 def test_names_from_a_file_cannot_steer_the_terminal(run, folder):

@@ -47,7 +47,7 @@ def test_annotations_follow_dropped_rows_and_skip_ignored_columns(read):
     ],
 )
 def test_every_format_gives_the_same_categories_in_the_files_order(read, content):
-    table = read(content, category_columns=["auto,grade"])
+    table = read(content, category_columns=["auto,grade"], id_column="")
     assert (table.features, table.left_out, table.annotations) == (HEADER, [], [])
     assert table.categories["grade"] == ["2", "10"]
     assert named(table, "region") == ["south", "north", None] * 2
