@@ -107,7 +107,7 @@ def test_a_classify_key_is_enough_to_learn_the_columns_and_classify(start_api):
     api.headers["Authorization"] = "Bearer limited"
     signature = ok(api.get("/models/pumps/signature"))
     expected = {"model_id": model_id, "features": COLUMNS, "classes": [0, 1], "missing": "median"}
-    assert signature == expected
+    assert signature == expected | {"categories": {}}
     by_file = api.post("/classify?model_id=pumps", content=csv_text(COLUMNS, POINTS))
     assert ok(by_file)["labels"] == managing.classify("pumps", POINTS)["labels"]
     tensor = {"name": "points", "shape": [1, 4], "datatype": "FP64", "data": [1, 2, 3, 4]}

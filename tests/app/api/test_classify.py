@@ -121,11 +121,11 @@ def test_a_file_can_be_explained_but_not_as_npz(shared_api, model_id):
     assert "JSON only" in refusal(shared_api.post("/classify", headers=NPY | NPZ, **request), 422)
 
 
-def test_a_missing_value_becomes_the_datasets_median(shared_api, model_id):
+def test_a_missing_value_is_not_filled(shared_api, model_id):
     gappy, filled = [[None, 1, 2, 3]], [[np.median(POINTS[:, 0]), 1, 2, 3]]
     answer = shared_api.classify(model_id, gappy)
-    assert answer["log_density"] == shared_api.classify(model_id, filled)["log_density"]
-    assert "missing=median" in answer["warnings"][0]
+    assert answer["log_density"] != shared_api.classify(model_id, filled)["log_density"]
+    assert "1 missing value" in answer["warnings"][0]
 
 
 def test_rows_with_missing_values_are_dropped_if_the_dataset_dropped_them(shared_api):
