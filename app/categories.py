@@ -1,6 +1,7 @@
 """Finds a model's categories among the values of other data: for /classify, /infer and scoring."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 
@@ -30,6 +31,11 @@ def spelt(cell: str) -> str:
     return value.lower() if value.lower() in ("true", "false") else value
 
 
+def loosened(value: str) -> str:
+    """Without regard to case, to the width of letters, or to a closing full stop."""
+    return unicodedata.normalize("NFKC", value).casefold().removesuffix(".")
+
+
 def number_in(value: str) -> float | None:
     return float(value.replace(",", ".")) if _NUMBER.fullmatch(value) else None
 
@@ -42,7 +48,7 @@ def has_few_values(column: Annotation) -> bool:
 
 def _meaning(value: str) -> str | float:
     """The same for `North` and `north`, for `07` and `7`, and for `yes`, `true` and `1`."""
-    number, folded = number_in(value), value.casefold()
+    number, folded = number_in(value), loosened(value)
     return _TRUTH.get(folded, folded) if number is None else number
 
 

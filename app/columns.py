@@ -147,7 +147,7 @@ def _by_name(data: Features, model: Features) -> Match:
     option = "category" if model.categories.keys() & absent else "feature"
     raise MismatchError(
         f"The data lacks {len(absent):,} of the model's {counted(len(model), 'feature')}: "
-        f"{listing(absent)}. Its columns of numbers are {listing(data)}. Name the columns as in "
+        f"{listing(absent)}. Its usable columns are {listing(data)}. Name the columns as in "
         f"the model's dataset; {option}_columns keeps a column that would be left out."
     )
 

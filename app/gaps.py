@@ -13,8 +13,10 @@ def stored_values(points: Points) -> Floats:
 
 
 def keeps_gaps(points: Points, predictor: Predictor) -> bool:
-    """Whether missing values stay NaN. Sparse rows and models of format 1 get the stored fill."""
-    return isinstance(points, np.ndarray) and predictor.takes_gaps
+    """Whether missing values stay NaN. Sparse data, and models of format 1, get the stored fill."""
+    space = predictor.model.part_space
+    is_sparse = not isinstance(points, np.ndarray) or bool(space and space.terms)
+    return predictor.takes_gaps and not is_sparse
 
 
 def places(points: Points, marked: Mask) -> tuple[Ints, Ints]:

@@ -29,7 +29,7 @@ EXPLAIN_COST = 20
 """Explaining a point counts as classifying this many."""
 T = TypeVar("T")
 
-_THE_MODELS = ("missing", "category_columns")
+_THE_MODELS = ("missing", "category_columns", "exact_categories")
 """Options of reading that the model settles."""
 _DESCRIPTION = {
     "parameters": [

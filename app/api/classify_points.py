@@ -85,8 +85,9 @@ def settled(batch: Batch, loaded: LoadedModel) -> Batch:
         return replace(batch, warnings=[*batch.warnings, warning])
     if missing == "error" or fill is None:
         raise IngestError(
-            f"The points have {found}, the first in points[{rows[0]}], and this model refuses "
-            "them (missing=error). Fill them in, or fit a model to a dataset with missing=median."
+            f"The points have {found}, the first in points[{rows[0]}], column "
+            f"{quote(loaded.stored.features[columns[0]])}, and this model refuses them "
+            "(missing=error). Fill them in, or fit a model to a dataset with missing=median."
         )
     filled = points.copy()
     stored_values(filled)[gaps] = fill[columns]

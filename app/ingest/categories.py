@@ -12,6 +12,7 @@ from app.ingest.frame import UNREAD, Batch, Column, as_text, joined
 from app.ingest.numerals import MISSING
 from app.ingest.options import ReadOptions
 from app.ingest.roles import Roles
+from app.ingest.spellings import merged
 from app.ingest.table import Table
 from core.arrays import Ints
 from core.categories import UNKNOWN, Annotation
@@ -69,6 +70,7 @@ class Categories:
 
     def __init__(self, roles: Roles, options: ReadOptions, wanted: Features) -> None:
         self._roles, marks = roles, _missing_marks(options)
+        self._merges = not (options.exact_categories or wanted)
         known = [value for values in wanted.categories.values() for value in values]
         most = None if wanted else MOST_VALUES  # A model takes any number of unseen values.
         self._columns = {j: _Coded(roles.names[j], marks, most, known) for j in roles.categories}
@@ -89,6 +91,8 @@ class Categories:
         """`sources` has the file's column for each of the table's features so far."""
         roles = self._roles
         found = {j: column.finished() for j, column in self._columns.items() if not column.fault}
+        if self._merges:
+            table.warnings += _merge_spellings(found)
         few = [j for j in roles.texts if j in found and has_few_values(found[j])]
         chosen = sorted([*roles.categories, *(few if roles.takes_texts else ())])
         features = {j: found.pop(j) for j in chosen}
@@ -107,6 +111,20 @@ class Categories:
                 + " If it was misjudged, pass delimiter, skip_rows or feature_columns."
             )
         return table
+
+
+def _merge_spellings(columns: dict[int, Annotation]) -> list[str]:
+    """In place. The warning, if there is any."""
+    names, spellings = [], []
+    for j, column in columns.items():
+        columns[j], gone = merged(column)
+        names += [column.name] * bool(gone)
+        spellings += gone
+    warning = (
+        f"In {listing(names)}, these were taken for another spelling of a value: "
+        f"{listing(spellings)}. Pass exact_categories=true to keep them apart."
+    )
+    return [warning] if names else []
 
 
 def _with_features(

@@ -36,6 +36,8 @@ class ReadOptions(BaseModel):
     category_columns: list[str] = []
     """Columns of text, yes/no or codes to use as categorical features: names or 0-based positions.
     `auto` stands for every column of text or yes/no that has few values."""
+    exact_categories: bool = False
+    """Keep values apart that differ only in case or a closing full stop."""
     ignore_columns: list[str] = []
     """Columns to leave out: names or 0-based positions."""
     missing: Missing = "median"

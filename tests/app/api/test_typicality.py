@@ -10,7 +10,7 @@ import pyarrow.parquet
 import pytest
 from numpy.testing import assert_allclose
 
-from tests.support.api import COLUMNS, POINTS, csv_text, ok
+from tests.support.api import COLUMNS, POINTS, csv_text, documents, ok
 
 FORMAT_1 = (Path(__file__).parents[2] / "released" / "model-format-1.json").read_bytes()
 GAPPY = [[a, None, c, None] for a, _, c, _ in POINTS[:20].tolist()] + POINTS[20:30].tolist()
@@ -68,6 +68,15 @@ def test_sparse_rows_get_the_stored_fill(shared_api, model):
     answer = shared_api.classify(model, [{"indices": [0, 1], "values": [1.0, None]}])
     filled = shared_api.classify(model, [[1.0, fill[1], 0, 0]])
     assert_allclose(answer["log_density"], filled["log_density"])
+
+
+def test_so_do_dense_rows_for_a_model_of_sparse_data(shared_api):
+    text = "".join(f"{line} 40:2\n" for line in documents(n_terms=40).splitlines())
+    model = shared_api.fit(shared_api.upload_file("words.svm", text), "auto")
+    rows = [[1] * 8 + [0] * 32 + [last] for last in (None, 2, 0)]
+    gappy, filled, zero = shared_api.classify(model, rows)["log_density"]
+    assert gappy == pytest.approx(filled)
+    assert gappy != pytest.approx(zero)
 
 
 def test_a_model_of_format_1_fills_gaps_and_has_no_typicality(shared_api, old_model):

@@ -77,6 +77,19 @@ def test_none_is_a_value_and_na_can_be_one(read):
     assert named(read(text, category_columns=["kind"], missing_labels=[""]), "kind")[1] == "NA"
 
 
+def test_spellings_of_a_value_are_merged_unless_case_carries_meaning(read):
+    regions, genes = (
+        ["north", "NORTH", "north.", "ｎｏｒｔｈ", "north", "?"],
+        ["AA", "Aa", "aa"] * 2,
+    )
+    text = csv_text(["region", "gene"], zip(regions, genes, strict=True))
+    table = read(text, category_columns=["region,gene"], header=True)
+    assert (named(table, "region"), named(table, "gene")) == (["north"] * 5 + [None], genes)
+    assert "'NORTH'" in table.warnings[0]
+    exact = read(text, category_columns=["region"], exact_categories=True, header=True)
+    assert named(exact, "region")[:5] == regions[:5]
+
+
 def test_a_column_of_an_array_can_hold_codes(read):
     table = read(npy(np.array([[0.5, 7], [1.5, np.nan], [2.5, 3]])), category_columns=["1"])
     assert named(table, "x1") == ["7", None, "3"]
