@@ -20,7 +20,10 @@ def batch_from_texts(tensor: InputTensor, binary: memoryview, features: Features
     size = prod(tensor.shape)
     cells = _unpacked(binary, size) if tensor.data is None else flat(tensor.data, tensor.shape)
     if len(cells) != size or not set(map(type, cells)) <= {str, type(None)}:
-        raise ApiError(400, f"A BYTES tensor of shape {tensor.shape} needs {size:,} strings.")
+        raise ApiError(
+            400,
+            f"A BYTES tensor of shape {tensor.shape} needs {size:,} strings. Send numbers as FP64.",
+        )
     width = 1 if len(tensor.shape) == len(features) == 1 else tensor.shape[-1]
     rows = [cells[start : start + width] for start in range(0, size, width)]
     for j, name in enumerate(features[:width]):
