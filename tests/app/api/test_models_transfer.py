@@ -103,7 +103,7 @@ def test_an_imported_model_knows_its_datasets_columns(shared_api):
 @pytest.mark.parametrize(
     ("damage", "reason"),
     [
-        (lambda file: file.update(version=3), "Upgrade subspaced"),
+        (lambda file: file.update(version=99), "Upgrade subspaced"),
         (lambda file: file.update(format="other"), "not a subspaced model file"),
         (lambda file: file.update(fill=[1.0]), "fill needs"),
         (lambda file: file["model"].update(features=["a"] * 4), "distinct names"),
