@@ -7,14 +7,16 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
+from app.api.predictors import LoadedModel
+from app.categories import Translation, refuse_sparse
 from app.columns import Features, check_width
-from app.gaps import places, stored_values
+from app.gaps import keeps_gaps, places, stored_values
 from app.ingest import IngestError, Limits
 from app.ingest.errors import counted, quote
 from app.ingest.formats.records import are_numbers
+from app.ingest.json_cells import with_positions
 from app.ingest.matching import refusing_mismatch
 from app.ingest.objects import read_objects
-from app.store.datasets import Missing
 from core.arrays import LARGEST_VALUE, Floats, Ints, Points
 
 _SPARSE_KEYS = {"indices", "values"}
@@ -23,7 +25,7 @@ _SPARSE_KEYS = {"indices", "values"}
 @dataclass(frozen=True)
 class Batch:
     points: Points
-    """Until `settled`, NaN marks a missing value."""
+    """NaN marks a missing value."""
     row_ids: list[str] | None = None
     source_rows: Ints | None = None
     """Each point's position in the request, if any were dropped."""
@@ -31,16 +33,18 @@ class Batch:
 
 
 def batch_from_json(rows: list[Any], features: Sequence[str]) -> Batch:
-    """Rows are all lists of numbers, all objects by column name, or all sparse."""
+    """Rows are all lists, all objects by column name, or all sparse."""
     kinds = set(map(type, rows))
     if kinds == {list}:
-        return Batch(_dense(rows, features))
+        return _dense(rows, features)
     if kinds != {dict}:
         raise IngestError(
             f"points must be a list of rows, all of one form: [[{len(features)} numbers]], "
             '[{"column": number}] or [{"indices": [...], "values": [...]}].'
         )
     if isinstance(rows[0].get("indices"), list):
+        with refusing_mismatch():
+            refuse_sparse(Features.of(features))
         return Batch(_sparse(rows, len(features)))
     return _by_name(rows, features)
 
@@ -51,12 +55,14 @@ def batch_from_array(array: Floats, features: Sequence[str]) -> Batch:
         array = array.reshape((-1, 1) if len(features) == 1 else (1, -1))
     if array.shape[1] != len(features):
         _check_width("Each row", array.shape[1], features)
-    return Batch(array)
+    translation = Translation(Features.of(features))
+    points = translation.apply(array)
+    return Batch(points, warnings=translation.warnings)
 
 
-def settled(batch: Batch, missing: Missing, fill: Floats | None) -> Batch:
-    """The batch with finite points only: missing values are treated as the dataset's were."""
-    points = batch.points
+def settled(batch: Batch, loaded: LoadedModel) -> Batch:
+    """The batch as the model takes it: missing values are treated as its dataset's were."""
+    points, missing, fill = batch.points, loaded.stored.summary.missing, loaded.stored.fill
     values = stored_values(points)
     with np.errstate(over="ignore", invalid="ignore"):
         if values @ values < LARGEST_VALUE**2:  # One quick pass, which NaN and infinity fail too.
@@ -70,13 +76,18 @@ def settled(batch: Batch, missing: Missing, fill: Floats | None) -> Batch:
     if not gaps.any():
         return batch
     rows, columns = places(points, gaps)
-    found = counted(len(rows), "missing value")
+    kind = "missing or unseen" if loaded.stored.model.categories else "missing"
+    found = counted(len(rows), f"{kind} value")
     if missing == "drop":
         return _without_rows(batch, rows, found)
+    if missing == "median" and keeps_gaps(points, loaded.predictor):
+        warning = f"The points have {found}. Each was classified by the values that it has."
+        return replace(batch, warnings=[*batch.warnings, warning])
     if missing == "error" or fill is None:
         raise IngestError(
-            f"The points have {found}, the first in points[{rows[0]}], and this model refuses "
-            "them (missing=error). Fill them in, or fit a model to a dataset with missing=median."
+            f"The points have {found}, the first in points[{rows[0]}], column "
+            f"{quote(loaded.stored.features[columns[0]])}, and this model refuses them "
+            "(missing=error). Fill them in, or fit a model to a dataset with missing=median."
         )
     filled = points.copy()
     stored_values(filled)[gaps] = fill[columns]
@@ -99,12 +110,14 @@ def _without_rows(batch: Batch, rows: Ints, found: str) -> Batch:
     return Batch(batch.points[kept], row_ids, kept, [*batch.warnings, warning])
 
 
-def _dense(rows: list[list[Any]], features: Sequence[str]) -> Floats:
+def _dense(rows: list[list[Any]], features: Sequence[str]) -> Batch:
     for position, row in enumerate(rows):
         if len(row) != len(features):
             _check_width(f"points[{position}]", len(row), features)
+    translation = Translation(Features.of(features))
+    rows = with_positions(rows, translation, named=False)
     _require_numbers(rows)
-    return np.array(rows, np.float64)
+    return Batch(np.array(rows, np.float64), warnings=translation.warnings)
 
 
 def _by_name(rows: list[dict[str, Any]], features: Sequence[str]) -> Batch:

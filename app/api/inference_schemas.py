@@ -6,7 +6,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from core.model import Position
 
-OutputName = Literal["labels", "posteriors", "log_density", "outlier"]
+OutputName = Literal["labels", "posteriors", "log_density", "outlier", "typicality"]
 Datatype = Literal[
     "FP64", "FP32", "FP16", "INT64", "INT32", "INT16", "INT8", "UINT64", "UINT32", "UINT16", "UINT8"
 ]
@@ -27,9 +27,10 @@ class InputTensor(Message):
     name: Literal["points"]
     shape: list[Position] = Field(min_length=1, max_length=2)
     """[points, features], or [features] for one point."""
-    datatype: Datatype
+    datatype: Datatype | Literal["BYTES"]
+    """With BYTES every cell is a string, so that categories can go by name."""
     data: list[Any] | None = None
-    """Numbers in row order, flat or nested."""
+    """In row order, flat or nested."""
     parameters: InputParameters | None = None
 
 
@@ -52,8 +53,8 @@ class InferenceRequest(Message):
     id: str | None = None
     """Echoed in the answer."""
     inputs: list[InputTensor] = Field(min_length=1, max_length=1)
-    outputs: list[RequestedOutput] | None = Field(default=None, max_length=4)
-    """Default: all four."""
+    outputs: list[RequestedOutput] | None = Field(default=None, max_length=5)
+    """Default: all that the model has."""
     parameters: RequestParameters | None = None
 
 
@@ -69,11 +70,17 @@ class OutputTensor(TensorMetadata):
     parameters: InputParameters | None = None
 
 
+class ResponseParameters(Message):
+    warnings: str
+    """The categories that the model has not seen."""
+
+
 class InferenceResponse(Message):
     model_name: str
     model_version: str
     """The id of the model that answered."""
     id: str | None = None
+    parameters: ResponseParameters | None = None
     outputs: list[OutputTensor]
 
 

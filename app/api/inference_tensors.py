@@ -3,14 +3,14 @@
 import zlib
 from itertools import chain
 from math import prod
-from typing import Any, get_args
+from typing import Any
 
 import numpy as np
 from fastapi import Response
 
 from app.api.bodies import Limit
 from app.api.errors import ApiError
-from app.api.inference_schemas import InferenceRequest, InputTensor, OutputName
+from app.api.inference_schemas import InferenceRequest, InputTensor
 from app.api.routing import json_response
 from app.ingest import Limits
 from app.store.arrays import Array
@@ -45,16 +45,22 @@ def split(body: memoryview, json_length: str | None) -> tuple[memoryview, memory
     return body[: int(json_length)], body[int(json_length) :]
 
 
-def array_of(tensor: InputTensor, binary: memoryview, limits: Limits) -> Floats:
+def check(tensor: InputTensor, binary: memoryview, limits: Limits) -> None:
+    """That it has a size within the limit, and its values in just one place."""
     size = prod(tensor.shape)
     if not size:
         raise ApiError(400, "The tensor is empty. Send one point or more.")
     limits.check_cells(size, "The tensor")
     n_bytes = tensor.parameters.binary_data_size if tensor.parameters else None
-    if tensor.data is not None and n_bytes is None and not binary:
-        return _from_lists(tensor.data, tensor.shape)
-    if tensor.data is not None or n_bytes is None:
+    has_bytes = n_bytes is not None
+    if has_bytes == (tensor.data is not None) or (binary and not has_bytes):
         raise ApiError(400, "Give the tensor either data, or binary_data_size and its bytes.")
+
+
+def array_of(tensor: InputTensor, binary: memoryview) -> Floats:
+    if tensor.data is not None:
+        return _from_lists(flat(tensor.data, tensor.shape), tensor.shape)
+    size, n_bytes = prod(tensor.shape), tensor.parameters and tensor.parameters.binary_data_size
     dtype = np.dtype(tensor.datatype.lower().replace("fp", "float")).newbyteorder("<")
     if not len(binary) == n_bytes == size * dtype.itemsize:
         raise ApiError(
@@ -74,7 +80,11 @@ def answer(heading: dict[str, Any], found: dict[str, Array], asked: InferenceReq
     """The outputs that were asked for, each in the form that it was asked for."""
     outputs: list[dict[str, Any]] = []
     parts = []
-    for name, is_binary in _forms(asked).items():
+    for name, is_binary in _forms(asked, list(found)).items():
+        if name not in found:
+            raise ApiError(
+                400, f"This model is of format 1, and has no {name}. Fit it again, or leave it out."
+            )
         array = found[name]
         output = {"name": name, "datatype": datatype_of(array), "shape": array.shape}
         if is_binary:
@@ -90,18 +100,22 @@ def answer(heading: dict[str, Any], found: dict[str, Array], asked: InferenceReq
     return Response(b"".join([head, *parts]), 200, headers, "application/octet-stream")
 
 
-def _forms(asked: InferenceRequest) -> dict[str, bool]:
+def _forms(asked: InferenceRequest, offered: list[str]) -> dict[str, bool]:
     """For each output wanted, whether it goes as bytes."""
     by_default = bool(asked.parameters and asked.parameters.binary_data_output)
     if not asked.outputs:
-        return dict.fromkeys(get_args(OutputName), by_default)
+        return dict.fromkeys(offered, by_default)
     wishes = {each.name: each.parameters and each.parameters.binary_data for each in asked.outputs}
     return {name: by_default if wish is None else bool(wish) for name, wish in wishes.items()}
 
 
-def _from_lists(data: list[Any], shape: list[int]) -> Floats:
+def flat(data: list[Any], shape: list[int]) -> list[Any]:
     if data and all(type(row) is list and len(row) == shape[-1] for row in data):
-        data = list(chain.from_iterable(data))
+        return list(chain.from_iterable(data))
+    return data
+
+
+def _from_lists(data: list[Any], shape: list[int]) -> Floats:
     if len(data) != prod(shape) or not set(map(type, data)) <= {int, float, type(None)}:
         raise ApiError(
             400,

@@ -1,6 +1,6 @@
 """What scoring jobs found. It is written and read a block of rows at a time."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import count
 from typing import NamedTuple
 
@@ -12,6 +12,7 @@ from app.store import arrays
 from app.store.arrays import Array
 from app.store.database import Database
 from app.store.errors import ConflictError
+from app.store.tables import jobs
 from core.arrays import Floats, Ints, Mask
 
 Classes = list[int] | list[str]
@@ -29,15 +30,28 @@ class ScoreBlock(NamedTuple):
     outlier: Mask
     row_ids: Array
     """As `arrays.pack_texts` gives them: an empty list if the dataset had none."""
+    typicality: Floats | None = None
+    """None from a model of format 1, and in scores that were stored before it existed."""
+
+    def arrays(self) -> dict[str, Array]:
+        return {name: array for name, array in self._asdict().items() if array is not None}
+
+
+_ALWAYS_STORED = [name for name in ScoreBlock._fields if name != "typicality"]
 
 
 def insert_scores(
-    connection: Connection, job_id: str, classes: Classes, blocks: Iterable[ScoreBlock]
+    connection: Connection,
+    job_id: str,
+    classes: Classes,
+    blocks: Iterable[ScoreBlock],
+    warnings: Sequence[str] = (),
 ) -> None:
     """Store them in the caller's transaction, with all it takes to outlive model and dataset."""
     arrays.write(connection, job_id, {"classes": np.frombuffer(orjson.dumps(classes), np.uint8)})
+    connection.execute(jobs.update().where(jobs.c.id == job_id).values(warnings=list(warnings)))
     for number, block in enumerate(blocks):
-        named = {f"{name}.{number}": array for name, array in block._asdict().items()}
+        named = {f"{name}.{number}": array for name, array in block.arrays().items()}
         arrays.write(connection, job_id, named)
 
 
@@ -63,10 +77,11 @@ class Scores:
                 if "classes" in reader and f"rows.{number}" not in reader:
                     return
                 try:
-                    parts = [reader.read(f"{name}.{number}") for name in ScoreBlock._fields]
+                    parts = [reader.read(f"{name}.{number}") for name in _ALWAYS_STORED]
+                    typicality = reader.optional(f"typicality.{number}")
                 except arrays.VanishedError:
                     raise ConflictError("The scores were deleted while being read.") from None
-            yield ScoreBlock(*parts)
+            yield ScoreBlock._make([*parts, typicality])
 
     def delete(self, job_id: str) -> None:
         with self._database.write() as connection:
