@@ -40,7 +40,7 @@ def _two_modes(rng: Generator) -> tuple[Floats, Ints]:
 def _gap_and_seam(rng: Generator) -> tuple[Floats, Ints]:
     """Two groups that touch, and a third far from both."""
     truth = np.repeat([0, 1, 2], [150, 70, 120])
-    return rng.normal(np.array([[0, 0, 0], [2.7, 2.7, 0], [8, -8, 8]])[truth]), truth
+    return rng.normal(np.array([[0, 0, 0], [2.3, 2.3, 0], [8, -8, 8]])[truth]), truth
 
 
 GROUPS: dict[str, list[Draw]] = {

@@ -81,8 +81,9 @@ class Predictor:
 
     @property
     def takes_gaps(self) -> bool:
-        """Whether a point may have NaN for a missing value. A model of format 1 had them filled."""
-        return self.model.calibration is not None
+        """Whether a point may have NaN for a gap: not in a model of format 1, or of terms."""
+        space = self.model.part_space
+        return self.model.calibration is not None and not (space and space.terms)
 
     def classify(self, points: Points, odds_threshold: float | None = None) -> Classification:
         """With `odds_threshold` θ, a point is of the positive class when its odds reach θ."""

@@ -29,8 +29,8 @@ FEW_ROWS = 8
 WILD_SHARE = 1e-3
 """Of a column's values, at each end, that do not widen the background."""
 
-Family: TypeAlias = Literal["any", "oriented", "unpenalised", "axis-parallel"]
-"""`unpenalised` is oriented at the highest rank that the members support."""
+Family: TypeAlias = Literal["any", "oriented"]
+"""`any` lets a cluster lie along the axes instead, where that describes it more briefly."""
 
 
 @dataclass(frozen=True)
@@ -144,15 +144,12 @@ class Shapes(NamedTuple):
 
 def fit_shapes(sample: Sample, moments: Moments, family: Family) -> Shapes:
     count, width = moments.mean.shape
-    variances, directions, owners = None, np.zeros((0, width)), np.zeros(0, dtype=np.int64)
-    if family != "axis-parallel":
-        rising, vectors = np.linalg.eigh(_floored(sample, moments))
-        variances = rising[:, ::-1]
+    rising, vectors = np.linalg.eigh(_floored(sample, moments))
+    variances = rising[:, ::-1]
     choice = _choose(sample, moments, variances, family)
-    if variances is not None:
-        owners, axes = np.nonzero(np.arange(variances.shape[1]) < choice.rank[:, None])
-        taken_back = np.maximum(1 / choice.noise[owners] - 1 / variances[owners, axes], 0)
-        directions = (vectors[owners, :, -1 - axes] * np.sqrt(taken_back)[:, None]) @ sample.frame
+    owners, axes = np.nonzero(np.arange(variances.shape[1]) < choice.rank[:, None])
+    taken_back = np.maximum(1 / choice.noise[owners] - 1 / variances[owners, axes], 0)
+    directions = (vectors[owners, :, -1 - axes] * np.sqrt(taken_back)[:, None]) @ sample.frame
 
     mean = np.vstack([moments.mean, sample.background_mean])
     precision = np.empty((count + 1, width))
@@ -174,9 +171,7 @@ def fit_shapes(sample: Sample, moments: Moments, family: Family) -> Shapes:
 
 def description_cost(sample: Sample, moments: Moments, family: Family) -> Floats:
     """Each group's negative penalised log-likelihood, from its moments alone."""
-    variances = None
-    if family != "axis-parallel":
-        variances = np.asarray(np.linalg.eigvalsh(_floored(sample, moments))[:, ::-1], np.float64)
+    variances = np.asarray(np.linalg.eigvalsh(_floored(sample, moments))[:, ::-1], np.float64)
     return _choose(sample, moments, variances, family).cost(moments.size)
 
 
@@ -188,8 +183,8 @@ def _axis_variances(sample: Sample, moments: Moments) -> Floats:
     return moments.variance + sample.floor
 
 
-def _choose(sample: Sample, moments: Moments, variances: Floats | None, family: Family) -> Choice:
-    """`variances` are along the principal axes, falling; None allows only the features' own."""
+def _choose(sample: Sample, moments: Moments, variances: Floats, family: Family) -> Choice:
+    """`variances` are along the principal axes, falling."""
     count, width = moments.mean.shape
     size, own = moments.size, _axis_variances(sample, moments)
     price = PARAMETER_PRICE * (1 + FEW_ROWS / np.maximum(size, 1))
@@ -200,12 +195,9 @@ def _choose(sample: Sample, moments: Moments, variances: Floats | None, family: 
         np.log(own).sum(axis=1) / 2,
         sample.fee + price * 2 * width,
     )
-    if variances is None:
-        return along_axes
-
     variances = np.ascontiguousarray(np.maximum(variances, sample.floor.min()))
     rank, noise, log_volume, n_parameters = best_ranks(
-        variances, own.sum(axis=1), width, size, price * (family != "unpenalised")
+        variances, own.sum(axis=1), width, size, price
     )
     penalty = sample.fee + price * n_parameters
     oriented = Choice(~along_axes.axis_parallel, rank, noise, log_volume, penalty)

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy.special import chdtrc, ndtri
 
+from core.algorithms.auto.straightening import FEW_VALUES
 from core.algorithms.auto.student import Estimator
 from core.arrays import Floats, Ints, sample_points
 from core.categories import UNKNOWN, Coding
@@ -35,6 +36,8 @@ RIDGE = 1e-3
 FALSE_VALLEY = 0.02
 """A bound on the chance that a histogram of some column shows a valley that is not there."""
 VALLEY_BINS = 12
+LEVEL_SCATTER = 7
+"""The halves of n uniform values lie √12 deviations apart, and seldom this over √n more."""
 FALSE_DEPENDENCE = 0.001
 LEAST_TESTED = 10
 """Rarer values would make χ² large by chance."""
@@ -48,7 +51,7 @@ def is_one_population(points: Floats, rng: Generator) -> bool:
     if not columns:
         return True
     n_rows, width = len(sample), len(columns)
-    if width <= MOST_COLUMNS_FOR_MODES and any(has_valley(each, width) for each in columns):
+    if width <= MOST_COLUMNS_FOR_MODES and any(has_two_modes(each, width) for each in columns):
         return False
 
     values = np.column_stack(columns)
@@ -88,7 +91,24 @@ def _chance_of_dependence(first: Ints, second: Ints) -> float:
     return float(chdtrc(freedom, ((table - expected) ** 2 / expected).sum()))
 
 
-def has_valley(values: Floats, n_columns: int) -> bool:
+def has_two_modes(values: Floats, n_columns: int) -> bool:
+    return _has_valley(values, n_columns) or _has_distant_halves(values, n_columns)
+
+
+def _has_distant_halves(values: Floats, n_columns: int) -> bool:
+    """For rows too few to show a valley: whether a cut parts them more than it would level ones."""
+    ordered, n_rows = np.sort(_standard(values)), len(values)
+    if len(np.unique(ordered)) <= FEW_VALUES:
+        return False
+    sizes, sums = np.arange(1, n_rows), np.cumsum(ordered)[:-1]
+    between = sums**2 / (sizes * (n_rows - sizes))
+    between[np.minimum(sizes, n_rows - sizes) < max(n_rows // 5, 5)] = 0
+    below, above = np.split(ordered, [between.argmax() + 1])
+    level = np.sqrt(12) + (LEVEL_SCATTER + np.log(n_columns)) / np.sqrt(n_rows)
+    return bool(above.mean() - below.mean() > level * max(below.std(), above.std()))
+
+
+def _has_valley(values: Floats, n_columns: int) -> bool:
     """Whether some stretch of values is clearly sparser than stretches on both sides of it."""
     distinct, counts = np.unique(values, return_counts=True)
     if len(distinct) < 2:

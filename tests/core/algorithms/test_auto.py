@@ -169,6 +169,12 @@ def test_texts_on_one_topic_are_one_cluster():
     assert len(fit(documents(1, 500)[0], "auto").model.clusters) == 1
 
 
+def test_two_small_groups_with_a_gap_between_them_are_two_clusters():
+    rng = np.random.default_rng(0)
+    points, truth = stacked(*(rng.normal([x, 0], 1, (30, 2)) for x in (0, 6)))
+    assert ari(truth, fit(points, "auto").labels) == 1
+
+
 def test_one_skewed_population_is_one_cluster():
     logs = np.random.default_rng(0).multivariate_normal(np.zeros(5), 0.4 * np.eye(5) + 0.6, 1000)
     assert len(fit(np.exp(logs), "auto").model.clusters) == 1
