@@ -34,7 +34,7 @@ class Classified(Answer):
     log_density: list[float]
     """Of the whole mixture, in the user's units."""
     outlier: list[bool]
-    """Whether the point is untypical of every cluster."""
+    """Whether the point is among the least typical: the share `outlier_rate` of fresh ones is."""
     typicality: list[float] | None = None
     """The share of the model's own points that are less typical. A model of format 1 has none."""
     memberships: list[list[int]] | list[list[str]] | None = None

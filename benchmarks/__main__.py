@@ -6,13 +6,14 @@ from typing import Annotated
 
 import typer
 
-from benchmarks import ablation, accuracy, corpus, load, resources, speed
+from benchmarks import ablation, accuracy, corpus, load, resources, speed, trust
 from benchmarks.chart import draw
 from benchmarks.tables import hardware
 
 
 class Part(StrEnum):
     CORPUS = "corpus"
+    TRUST = "trust"
     ABLATION = "ablation"
     SPEED = "speed"
     ACCURACY = "accuracy"
@@ -43,6 +44,7 @@ def main(
 
     actions = {
         Part.CORPUS: lambda: corpus.measure(corpus_folder),
+        Part.TRUST: lambda: trust.measure(corpus_folder),
         Part.ABLATION: lambda: ablation.measure(corpus_folder),
         Part.SPEED: race,
         Part.ACCURACY: lambda: accuracy.measure(data),

@@ -58,6 +58,12 @@ def test_it_finds_the_planted_clusters_from_the_data_alone(name):
     assert np.array_equal(classify(found.model, points).labels[clustered], found.labels[clustered])
 
 
+def test_a_flat_too_rare_for_the_sample_is_found_among_the_rows_that_fit_nothing():
+    points, truth = manifolds(90_000, 8, (2, 2, 1))
+    kept = (truth < 2) | (np.cumsum(truth == 2) <= 40)
+    assert [each.size for each in fit(points[kept], "auto").model.clusters][2:] == [40]
+
+
 def test_it_names_each_clusters_kind_and_says_what_it_tried():
     rng = np.random.default_rng(0)
     line = np.outer(rng.uniform(-20, 20, 600), np.ones(6)) + rng.normal(0, 0.3, (600, 6))
