@@ -7,7 +7,7 @@ from numpy.random import Generator
 from scipy.linalg import eigh
 from scipy.sparse import csr_array
 
-from core.arrays import Floats, Ints, renumbered, unit_rows
+from core.arrays import Floats, Ints, membership_matrix, renumbered, unit_rows
 from core.neighbours import nearest_rows
 from core.parallel import kernel
 from core.seeding import best_k_means
@@ -55,6 +55,15 @@ def cut(graph: csr_array, labels: Ints) -> Cut:
     shares = np.bincount(sources + 1, graph.data) / total
     parted = graph.data[sources != labels[graph.indices]].sum()
     return Cut(float(parted / total), float(1 - shares @ shares))
+
+
+def with_one_fewer(graph: csr_array, labels: Ints) -> Ints:
+    """The two clusters that are most linked, for their volumes, as one."""
+    members = membership_matrix(labels, int(labels.max()) + 1)
+    links = (members @ graph @ members.T).toarray()
+    closeness = np.triu(links / np.outer(links.sum(axis=1), links.sum(axis=1)) + 1e-300, 1)
+    kept, joining = divmod(int(closeness.argmax()), len(links))
+    return renumbered(np.where(labels == joining, kept, labels))
 
 
 def spectrum(graph: csr_array, count: int) -> Spectrum:

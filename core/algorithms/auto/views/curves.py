@@ -3,7 +3,13 @@
 import numpy as np
 from numpy.random import Generator
 
-from core.algorithms.auto.graphs import cut, neighbour_graph, spectral_labels, spectrum
+from core.algorithms.auto.graphs import (
+    cut,
+    neighbour_graph,
+    spectral_labels,
+    spectrum,
+    with_one_fewer,
+)
 from core.algorithms.auto.proposal import Counts, Proposal
 from core.algorithms.auto.straightening import steps_of
 from core.algorithms.auto.student import Estimator
@@ -16,10 +22,11 @@ SEARCHED_ROWS = 1200
 ROWS_PER_CLUSTER = 25
 """A graph of fewer is torn by chance."""
 MOST_CLUSTERS = 8
-NEIGHBOURS = 10
+NEIGHBOURS = 14
+"""With 10, one moon in fifteen is torn by a chance gap."""
 STRAY_LINKS = 3
 """Added to each cut, so that a cut of none is not infinitely better than a cut of one."""
-CLEAR_GAP = 3.5
+CLEAR_GAP = 3
 """One more cluster must cut this many times the links. Along an unbroken curve it is at most 2."""
 STRAIGHT_AGREEMENT = 0.8
 """Clusters that straight boundaries match so well are left to the view of the columns."""
@@ -39,6 +46,9 @@ def propose(points: Floats, counts: Counts, rng: Generator, progress: Progress) 
     graph = neighbour_graph(sample, NEIGHBOURS)
     smooth = spectrum(graph, most + 1)
     found = {k: spectral_labels(graph, smooth, k, rng) for k in range(allowed[0], most + 2)}
+    for count in reversed(allowed):  # a stray link between two curves misleads the spectrum
+        if (merged := with_one_fewer(graph, found[count + 1])).max() == count - 1:
+            found[count] = min(found[count], merged, key=lambda labels: cut(graph, labels).overlap)
     stray = STRAY_LINKS / (NEIGHBOURS * len(rows))
     parted = {count: cut(graph, labels).share + stray for count, labels in found.items()}
     scores = {count: parted[count + 1] / parted[count] for count in allowed}

@@ -30,6 +30,11 @@ CLOSE_CALL = 2.0
 """Nats: a row whose runner-up is nearer than this lies where two flats meet."""
 SEAM_SHARE = 0.1
 """Of the rows, in close calls. Pieces of a curve, which meet end to end, have about 0.15."""
+FEW_OUTLIERS = 0.03
+"""More, unless they are scattered evenly, are rows that flats describe poorly."""
+SEARCHES = 6
+FOUND_SHARE = 0.25
+"""A refit with less of the gain has missed the flats, and is no second opinion: it tries again."""
 NESTED = 0.97
 """Of the rows, for one partition to count as a division of another."""
 
@@ -79,8 +84,9 @@ class Flats:
 
         in_use = np.unique(contest.labels[labels != OUTLIER])
         along_axes = np.append(state.shapes.choice.axis_parallel, False)[in_use].tolist()
-        fits_histograms = self.are_exact or all(along_axes) or contest.has_background
         shares = np.bincount(labels + 1) / len(labels)
+        is_whole = shares[0] <= FEW_OUTLIERS and (self.are_exact or all(along_axes))
+        fits_histograms = is_whole or contest.has_background
         return Proposal(
             "flats",
             contest.rows,
@@ -114,9 +120,12 @@ def seek(points: Floats, expected: int, rng: Generator, progress: Progress) -> F
     most = max(REFITTED_ROWS // len(groups), REFITTED_MEMBERS, 3 * points.shape[1])
 
     def refit(_: int, own_rng: Generator) -> Refitted:
-        halves = [own_rng.permutation(rows)[: min(-(-len(rows) // 2), most)] for rows in groups]
-        part = np.concatenate(halves)
-        again = hold_contest(sample[part], n_clusters, own_rng, progress, is_refit=True)
+        for _attempt in range(SEARCHES):
+            halves = [own_rng.permutation(rows)[: min(-(-len(rows) // 2), most)] for rows in groups]
+            part = np.concatenate(halves)
+            again = hold_contest(sample[part], n_clusters, own_rng, progress, is_refit=True)
+            if again.gain >= FOUND_SHARE * contest.gain:
+                break
         return Refitted(part[again.rows], again.labels)
 
     def passed(refits: list[Refitted]) -> int:

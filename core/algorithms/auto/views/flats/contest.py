@@ -9,7 +9,7 @@ from numpy.random import Generator
 
 from core.algorithms.auto.views.flats.starts import STARTS
 from core.arrays import OUTLIER, Floats, Ints, renumbered, rows_by_label, sample_points, sample_rows
-from core.geometry import exact_dimension
+from core.geometry import axes_above_noise, exact_dimension, principal_axes
 from core.neighbours import nearest_rows
 from core.parallel import map_seeded
 from core.progress import Progress, held
@@ -40,6 +40,8 @@ LEAST_BACKGROUND = 20
 """Fewer rows always seem to fill the box around them."""
 UNIFORM_SHARE = 0.6
 """Of a uniform column's variance for the same range. A normal column has 0.3 to 0.5."""
+RELATED = 1.25
+"""Times what chance gives the longest axis of independent columns."""
 
 
 class Contest(NamedTuple):
@@ -83,7 +85,7 @@ def hold_contest(
 ) -> Contest:
     """A start makes at least twice as many clusters as are `expected`.
 
-    A refit makes no more than that, and searches within them only if it ends with too few.
+    A refit searches within the clusters only if it ends with too few.
     """
     n_rows, width = points.shape
     affordable = min(SAMPLE_ROWS, MOST_SAMPLE_CELLS // width)
@@ -93,8 +95,7 @@ def hold_contest(
     search = Search(sample, "any", smallest, progress=held(progress, 0, "seeking flats"))
     search = _on(search, sample)
 
-    pieces = 0 if is_refit else min(PIECES, len(rows) // ROWS_PER_PIECE)
-    count = min(max(pieces, 2 * max(expected, 2)), len(rows))
+    count = min(max(min(PIECES, len(rows) // ROWS_PER_PIECE), 2 * max(expected, 2)), len(rows))
     states = map_seeded(
         lambda start, own_rng: _settle(search, start(search, count, own_rng)), STARTS, rng
     )
@@ -122,7 +123,13 @@ def is_patchwork(search: Search, state: State, expected: int) -> bool:
 
 def _is_uniform(points: Floats) -> bool:
     """Whether the rows fill the box around them, as scattered outliers do."""
-    return bool((points.var(axis=0) >= UNIFORM_SHARE * np.ptp(points, axis=0) ** 2 / 12).all())
+    varying = points[:, np.ptp(points, axis=0) > 0]
+    if len(points) < 2 or not varying.size:
+        return True
+    standard = (varying - varying.mean(axis=0)) / np.ptp(varying, axis=0) * np.sqrt(12)
+    _, variances, _, total = principal_axes(standard)
+    are_related = axes_above_noise(variances[:1] / RELATED, total, *standard.shape)
+    return bool(standard.var(axis=0).min() >= UNIFORM_SHARE and not are_related)
 
 
 def _on(search: Search, sample: Sample) -> Search:
