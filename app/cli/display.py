@@ -11,6 +11,7 @@ from rich.table import Column, Table
 from rich.text import Text
 
 from app.client import Classified, Cluster, Job, Model, ModelSummary
+from core.description import figures
 
 results = Console(markup=False, emoji=False, highlight=False)
 notes = Console(markup=False, emoji=False, highlight=False, stderr=True)
@@ -119,15 +120,18 @@ def _facts(cluster: Cluster) -> Iterator[str]:
     explanation = cluster.explanation
     yield explanation.summary
     facts = [relation.text for relation in explanation.relations]
-    facts += [f"{each.low:.6g} ≤ {each.feature} ≤ {each.high:.6g}" for each in explanation.ranges]
+    facts += [
+        f"{figures.plain(each.low, 6)} ≤ {each.feature} ≤ {figures.plain(each.high, 6)}"
+        for each in explanation.ranges
+    ]
     facts = facts or [
-        f"{trait.feature} ≈ {trait.mean:.4g} ± {trait.spread:.2g}, "
-        f"against {trait.mean_elsewhere:.4g} elsewhere"
+        f"{trait.feature} ≈ {figures.plain(trait.mean, 4)} ± {figures.plain(trait.spread, 2)}, "
+        f"against {figures.plain(trait.mean_elsewhere, 4)} elsewhere"
         for trait in explanation.traits
     ]
     facts += [
-        f"{each.feature} is {each.value} in {each.share:.0%}, "
-        f"against {each.share_elsewhere:.0%} elsewhere"
+        f"{each.feature} is {each.value} in {figures.percent(each.share)}, "
+        f"against {figures.percent(each.share_elsewhere)} elsewhere"
         for each in explanation.categories
     ]
     yield from _first_few(facts)

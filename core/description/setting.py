@@ -18,6 +18,8 @@ from core.table import Table
 
 RELATED_ROWS = 1000
 """Relations are sought among so many whole rows."""
+COMMON_SLACK = 1.5
+"""A relation of the whole table may err this many times as much as the clusters' own would."""
 SAMPLED_ROWS = 300
 """Enough to tell how the features are spread and correlated."""
 SUMMED_CELLS = 1 << 20
@@ -105,15 +107,30 @@ class Setting:
         return find_relations(in_units, [self.features[j] for j in free])
 
     def _common_relations(self) -> list[Relation]:
-        """Far-apart clusters line up by chance, so it must explain its target within them too."""
+        """Far-apart clusters line up by chance, so it must hold within them, and as well."""
         counts, _, squares = self.totals
         within = np.sqrt(squares[:-1].sum(axis=0) / np.maximum(counts[:-1].sum(axis=0), 1))
         spreads = dict(zip(self.features, within * self.table.scaling.divisor, strict=True))
+        rows = np.flatnonzero((self.labels >= 0) & ~self.has_gaps)
+        rows = rows[spaced_rows(len(rows), RELATED_ROWS)]
         return [
             relation
-            for relation in self.relations_among(np.flatnonzero(self.labels >= 0))
+            for relation in self.relations_among(rows)
             if relation.spread <= np.sqrt(UNEXPLAINED) * spreads[relation.target]
+            and relation.spread <= COMMON_SLACK * self._error_within_clusters(relation, rows)
         ]
+
+    def _error_within_clusters(self, relation: Relation, rows: Ints) -> float:
+        """What the relation would leave if each cluster had coefficients of its own."""
+        columns = [self.features.index(name) for name in (relation.target, *relation.terms)]
+        values, labels = dense(self.table.numbers)[np.ix_(rows, columns)], self.labels[rows]
+        squares, freedom = 0.0, 0
+        for label in np.unique(labels):
+            own = values[labels == label] - values[labels == label].mean(axis=0)
+            slopes = np.linalg.lstsq(own[:, 1:], own[:, 0], rcond=None)[0]
+            squares += np.square(own[:, 0] - own[:, 1:] @ slopes).sum()
+            freedom += max(len(own) - len(columns), 0)
+        return float(np.sqrt(squares / max(freedom, 1)) * self.table.scaling.divisor[columns[0]])
 
 
 def _tally(column: Annotation, groups: Ints, count: int) -> Tally:

@@ -59,6 +59,8 @@ def fit(rows: Rows, params: AutoParams, rng: Generator, progress: Progress) -> P
         labels[proposal.rows] = proposal.labels
     along_axes = proposal.axis_parallel or [is_sparse(points)] * count
     chosen = proposal.count or max(proposal.scores, key=proposal.scores.__getitem__)
+    if proposal.view == "columns" and proposal.scores[chosen] < max(proposal.scores.values()):
+        reasons[-1] += " Fewer clusters score higher, but one of them holds several groups."
     positions = means_by_label(proposal.coordinates, proposal.labels, count)
     return Partition(
         labels,

@@ -123,7 +123,7 @@ def test_fit_takes_categories_and_says_what_holds_in_the_whole_table(run, folder
     relation = whole.partition("In the whole table:")[2].strip()
     assert all(name in relation for name in ("spend", "tip", "bill"))
     assert relation not in clusters
-    assert "grade is 7 in 100%, against 0% elsewhere" in clusters
+    assert "grade is 7 in 100 %, against 0 % elsewhere" in clusters
 
 
 def test_names_from_a_file_cannot_steer_the_terminal(run, folder):

@@ -157,3 +157,12 @@ def test_a_column_outside_the_fit_describes_the_clusters_if_it_differs():
 )
 def test_a_figure_has_no_needless_exponent(value, text):
     assert plain(value) == text
+
+
+def test_flats_that_happen_to_lie_near_one_plane_keep_their_own_relations():
+    rng = np.random.default_rng(0)
+    x = np.r_[rng.uniform(0, 10, 200), rng.uniform(30, 40, 200)]
+    y = np.where(x < 20, 2 * x, 2.4 * x - 14) + rng.normal(0, 0.05, 400)
+    model = fit(np.c_[x, y], "lmclus").model
+    assert model.relations == []
+    assert all(cluster.explanation.relations for cluster in model.clusters)
