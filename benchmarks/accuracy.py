@@ -7,9 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from sklearn.cluster import KMeans
 from sklearn.datasets import load_svmlight_file
-from sklearn.mixture import GaussianMixture
 
 from benchmarks.scores import accuracy, ari, labels_of, purity
 from benchmarks.service import Service
@@ -33,7 +31,6 @@ def measure(folder: Path | None) -> None:
         _lmclus_on_public_sets(service, folder)
         _public_sets(service, folder)
         _classifier(service, folder)
-        _auto_against_peers(service, folder)
 
 
 def _runs(
@@ -173,35 +170,3 @@ def _classifier(service: Service, folder: Path) -> None:
             )
             scores.append(100 * np.mean(np.array(answer.labels, dtype=int) == fresh_truth))
         row(name, f"{np.mean(scores):.1f}", f"{min(scores):.1f}")
-
-
-def _auto_against_peers(service: Service, folder: Path) -> None:
-    heading(
-        "auto on public sets, ARI",
-        "Set",
-        "KMeans",
-        "GaussianMixture",
-        "auto, told k",
-        "auto alone (clusters)",
-    )
-    regions, region = public_set(folder, "segmentation_2100")
-    sets = {
-        "even digits": _digits(folder, 0),
-        "odd digits": _digits(folder, 1),
-        "optdigits": public_set(folder, "optdigits_train"),
-        "control charts": public_set(folder, "synthetic_control"),
-        "pendigits": public_set(folder, "pendigits"),
-        "segmentation, min-max": (regions / np.maximum(np.ptp(regions, axis=0), 1e-9), region),
-    }
-    for name, (points, truth) in sets.items():
-        k = len(np.unique(truth))
-        alone = _runs(service, points, "auto", SEEDS)
-        columns = [
-            [KMeans(k, n_init=10, random_state=s).fit_predict(points) for s in range(SEEDS)],
-            [GaussianMixture(k, random_state=s).fit_predict(points) for s in range(SEEDS)],
-            _runs(service, points, "auto", SEEDS, params={"n_clusters": k}),
-            alone,
-        ]
-        cells = [f"{np.mean([ari(truth, found) for found in runs]):.2f}" for runs in columns]
-        count = np.median([found.max() + 1 for found in alone])
-        row(f"{name} (k = {k})", *cells[:-1], f"{cells[-1]} ({count:g})")
