@@ -56,7 +56,12 @@ SWITCHES = (
         False,
         _without(contest, starts.compact_pieces),
     ),
-    Switch("Flats: LMCLUS start", "crossing flats", False, _without(contest, starts.manifolds)),
+    Switch(
+        "Flats: LMCLUS start",
+        "crossing flats of 6 dimensions in 8",
+        False,
+        _without(contest, starts.manifolds),
+    ),
     Switch("Flats: division", "many flats", False, _set(contest, "DIVISION_ROUNDS", 0)),
     Switch("Flats: refits", "tables", False, _set(flats, "REPRODUCED", -1)),
     Switch("Flats: shared floor", "images", True, _set(resolution, "SHARED_WEIGHT", 0)),

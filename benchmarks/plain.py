@@ -45,6 +45,9 @@ def _gap_and_seam(rng: Generator) -> tuple[Floats, Ints]:
 
 GROUPS: dict[str, list[Draw]] = {
     "crossing flats": [TABLE_1[name].draw for name in ("D10", "D11", "D12", "D13")],
+    "crossing flats of 6 dimensions in 8": [
+        lambda seed: manifolds(1500, 8, (6,) * 4, star=True, seed=seed)
+    ],
     "many flats": [lambda seed: manifolds(4000, 10, (1, 2) * 20, seed=seed)],
     "overlapping clouds": [
         lambda seed: oriented_subspaces(4000, seed=seed),
