@@ -98,7 +98,7 @@ def _of_dense(
         return because("No column has two modes, and one ellipsoid fits their ranks best.", None)
     if width <= NARROW and not (found and found.are_thin):
         table = columns.propose(points, counts, rng, later)
-        if not found or found.are_divided_by(table):
+        if not found or found.n_clusters > counts.most or found.are_divided_by(table):
             return because("The columns are few, so their straightened values are compared.", table)
     if found:
         return because("Halves of the rows give the same rough flats.", found.propose(counts, rng))
