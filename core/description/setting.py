@@ -123,7 +123,10 @@ class Setting:
     def _error_within_clusters(self, relation: Relation, rows: Ints) -> float:
         """What the relation would leave if each cluster had coefficients of its own."""
         columns = [self.features.index(name) for name in (relation.target, *relation.terms)]
-        values, labels = dense(self.table.numbers)[np.ix_(rows, columns)], self.labels[rows]
+        values, labels = (
+            dense(self.table.numbers)[np.ix_(rows, np.array(columns))],
+            self.labels[rows],
+        )
         squares, freedom = 0.0, 0
         for label in np.unique(labels):
             own = values[labels == label] - values[labels == label].mean(axis=0)
