@@ -28,6 +28,7 @@ from core.geometry import NOISE_MARGIN, ROUND_OFF, Axes, falling_eigen, principa
 from core.model import Part, PartSpace
 from core.parallel import map_items
 from core.partition import Smoothing
+from core.scaling import LEAST_WITHIN_SHARE
 from core.seeding import k_means
 from core.terms import term_weights, weigh_terms
 
@@ -35,8 +36,6 @@ FREEDOM = 8
 """Tails heavy enough for real columns. From 3 to 30 the corpus's figures hardly move."""
 LEAST_WIDTH = 4
 """Narrower rows get no more parts than these do."""
-LEAST_WITHIN_SHARE = 1e-3
-"""Of a feature's variance, that is taken to lie within the clusters."""
 FAINT_AXIS = 0.1
 """An axis that adds less than this to the noise's variance is not kept."""
 
