@@ -9,6 +9,7 @@ UV := $(BIN)/uv pip install --python $(BIN)/python $(PINNED)
 install = $(UV) --editable $(1) || $(PIP) --editable $(1)
 SERVICE := .venv/service-installed
 TOOLS := .venv/tools-installed
+PEERS := .venv/peers-installed
 
 # uv compiles no bytecode, so Python must be able to keep what it compiles on first import.
 unexport PYTHONDONTWRITEBYTECODE
@@ -30,12 +31,12 @@ lint: $(TOOLS)
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: $(TOOLS)
+bench: $(PEERS)
 	$(BIN)/python -m benchmarks $(ARGS)
 
 # After a change to the dependencies in pyproject.toml. ARGS=--upgrade moves every pin.
 lock: | $(BIN)/uv
-	$(BIN)/uv pip compile --quiet --universal --python-version=3.11 --extra=dev --no-header \
+	$(BIN)/uv pip compile --quiet --universal --python-version=3.11 --all-extras --no-header \
 		--no-annotate --output-file=requirements.lock $(ARGS) pyproject.toml
 
 $(BIN)/pip:
@@ -52,3 +53,7 @@ $(SERVICE): pyproject.toml requirements.lock | $(BIN)/uv
 $(TOOLS): pyproject.toml requirements.lock | $(BIN)/uv
 	$(call install,'.[dev]')
 	@touch $@ $(SERVICE)
+
+$(PEERS): $(TOOLS)
+	$(call install,'.[bench]')
+	@touch $@
