@@ -99,13 +99,20 @@ def _offered_key(request: Request) -> bytes:
     scheme, _, credentials = request.headers.get("authorization", "").partition(" ")
     if scheme.lower() == "bearer":
         return credentials.strip().encode("latin-1")
-    # A browser can give the key as a password. It then sends it unasked, so it may only read.
-    if scheme.lower() == "basic" and request.method == "GET":
+    # A browser can give the key as a password. It then sends it unasked, whichever site made the
+    # request, so that may only read unless it comes from our own page.
+    if scheme.lower() == "basic" and (request.method == "GET" or _is_from_own_page(request)):
         try:
             return base64.b64decode(credentials).partition(b":")[2]
         except ValueError:
             return b""
     return b""
+
+
+def _is_from_own_page(request: Request) -> bool:
+    """A page of another origin cannot add a header without a preflight, which we never grant."""
+    site = request.headers.get("sec-fetch-site", "same-origin")  # Only sent to HTTPS and loopback.
+    return request.headers.get("x-requested-with") == "subspaced" and site == "same-origin"
 
 
 def _without_port(host: str) -> str:
