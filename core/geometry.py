@@ -3,8 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.lapack import dsyevr
 
-from core.arrays import Floats, Points, column_moments, is_sparse
+from core.arrays import Floats, Points, column_moments, is_sparse, unit_rows
 
 EXACT_UP_TO = 500
 """Beyond this many rows and features, only the leading axes are found, by subspace iteration."""
@@ -34,7 +35,7 @@ def principal_axes(points: Points, limit: int = MOST_AXES) -> Axes:
     n_rows, width = points.shape
     mean, spread = column_moments(points)
     if is_sparse(points) or min(n_rows, width) > EXACT_UP_TO:
-        variances, directions = _leading_axes(points, mean, min(limit, n_rows, width))
+        variances, directions = _iterated_axes(points, mean, min(limit, n_rows, width))
     elif width > EXACT_UP_TO or width > 4 * n_rows:
         _, singular, directions = np.linalg.svd(points - mean, full_matrices=False)
         variances, directions = singular[:limit] ** 2 / n_rows, directions[:limit]
@@ -42,6 +43,26 @@ def principal_axes(points: Points, limit: int = MOST_AXES) -> Axes:
         centered = points - mean
         variances, directions = falling_eigen(centered.T @ centered / n_rows)
     return Axes(mean, variances, directions, float(spread.sum()))
+
+
+def leading_axes(points: Floats, count: int) -> Axes:
+    """The first `count` principal axes, which is quicker than all. `count` is under n and d.
+
+    With fewer rows than features they come from the rows' inner products. An axis without any
+    variance then has no meaningful direction.
+    """
+    n_rows, width = points.shape
+    if count and min(n_rows, width) > EXACT_UP_TO:
+        return principal_axes(points, count)
+    mean = points.mean(axis=0)
+    centered = points - mean
+    total = float(np.vdot(centered, centered)) / n_rows
+    if not count:
+        return Axes(mean, np.zeros(0), np.zeros((0, width)), total)
+    if n_rows >= width:
+        return Axes(mean, *_largest_eigen(centered.T @ centered / n_rows, count), total)
+    variances, loadings = _largest_eigen(centered @ centered.T / n_rows, count)
+    return Axes(mean, variances, unit_rows(loadings @ centered), total)
 
 
 def falling_eigen(covariance: Floats) -> tuple[Floats, Floats]:
@@ -98,7 +119,17 @@ def squared_distances(points: Points, centers: Floats, weights: Floats | None = 
     return np.asarray(np.maximum(result, 0, out=result))
 
 
-def _leading_axes(points: Points, mean: Floats, count: int) -> tuple[Floats, Floats]:
+def _largest_eigen(symmetric: Floats, count: int) -> tuple[Floats, Floats]:
+    """The first `count` of `falling_eigen`."""
+    size = len(symmetric)
+    values, vectors, found, _, failed = dsyevr(symmetric.T, range="I", il=size - count + 1, iu=size)
+    if failed or found != count:  # bisection can lose count among equal eigenvalues
+        values, vectors = falling_eigen(symmetric)
+        return values[:count], vectors[:count]
+    return np.maximum(values[:count][::-1], 0), np.ascontiguousarray(vectors.T[::-1])
+
+
+def _iterated_axes(points: Points, mean: Floats, count: int) -> tuple[Floats, Floats]:
     """Randomised subspace iteration (Halko, Martinsson and Tropp, 2011), centring on the fly."""
     n_rows, width = points.shape
     frame = np.random.default_rng(0).normal(size=(width, min(count + 8, width)))

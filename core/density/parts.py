@@ -24,7 +24,7 @@ from core.arrays import (
 )
 from core.categories import NUMERIC, Coding
 from core.density.part_likelihood import PartLikelihood
-from core.geometry import NOISE_MARGIN, ROUND_OFF, Axes, falling_eigen, principal_axes
+from core.geometry import NOISE_MARGIN, ROUND_OFF, falling_eigen, leading_axes
 from core.model import Part, PartSpace
 from core.parallel import map_items
 from core.partition import Smoothing
@@ -130,12 +130,7 @@ def _low_rank_shapes(pieces: list[Floats], smoothing: Smoothing) -> tuple[float,
     """The noise, and each piece's axes that stand out from it (Tipping and Bishop, 1999)."""
     width, sizes = pieces[0].shape[1], np.array([len(piece) for piece in pieces])
     ranks = np.minimum(2 * (sizes - 1) // 3, min(smoothing.most_axes, width // 2))  # rows to spare
-
-    def leading_axes(number: int) -> Axes:
-        mean, variances, directions, total = principal_axes(pieces[number], ranks[number] or 1)
-        return Axes(mean, variances[: ranks[number]], directions[: ranks[number]], total)
-
-    fitted = map_items(leading_axes, range(len(pieces)))
+    fitted = map_items(lambda k: leading_axes(pieces[k], ranks[k]), range(len(pieces)))
     unexplained = sizes @ [axes.total - axes.variances.sum() for axes in fitted]
     extent = np.mean([axes.mean @ axes.mean + axes.total for axes in fitted])
     noise = max(unexplained / max((sizes - 1 - ranks) @ (width - ranks), 1), ROUND_OFF * extent)

@@ -3,7 +3,7 @@ import pytest
 from scipy.sparse import csr_array
 from scipy.spatial.distance import cdist
 
-from core.geometry import manifold_dimension, principal_axes
+from core.geometry import leading_axes, manifold_dimension, principal_axes
 from core.moments import Moments, weighted_moments
 from core.neighbours import nearest_rows
 from core.resolution import variance_floors
@@ -21,6 +21,18 @@ def test_principal_axes_are_those_of_a_singular_value_decomposition(shape, form)
     axes = principal_axes(form(points))
     np.testing.assert_allclose(axes.variances[:2], singular[:2] ** 2 / shape[0], rtol=1e-6)
     np.testing.assert_allclose(abs(axes.directions[:2] @ directions[:2].T), np.eye(2), atol=1e-5)
+
+
+@pytest.mark.parametrize("shape", [(200, 60), (20, 300)])
+@pytest.mark.parametrize("count", [0, 1, 8])
+def test_leading_axes_are_the_first_of_a_singular_value_decomposition(shape, count):
+    points = np.random.default_rng(0).normal(3, 1, shape)
+    _, singular, directions = np.linalg.svd(points - points.mean(axis=0), full_matrices=False)
+    axes = leading_axes(points, count)
+    np.testing.assert_allclose(axes.variances, singular[:count] ** 2 / shape[0])
+    overlaps = abs(axes.directions @ directions[:count].T)
+    np.testing.assert_allclose(overlaps, np.eye(count), atol=1e-9)
+    assert axes.total == pytest.approx(points.var(axis=0).sum())
 
 
 @pytest.mark.parametrize(
