@@ -1,5 +1,6 @@
 """What every algorithm takes and gives: `fit(points, params, rng, progress) -> Partition`."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Self
 
@@ -40,6 +41,13 @@ class Params(Document):
     def in_units_of(self, unit: float) -> Self:
         """The same, for data that has been divided by `unit`."""
         return self
+
+    def for_share_of_rows(self, share: float) -> Self:
+        """The same, for data with `share` times as many rows."""
+        size = getattr(self, "min_cluster_size", None)
+        if size is None:
+            return self
+        return self.model_copy(update={"min_cluster_size": max(round(size * share), 1)})
 
     def require_at_most(self, name: str, limit: int, reason: str) -> None:
         value = getattr(self, name)
@@ -105,3 +113,8 @@ class Partition:
     temperature: float | None = None
     """Of the posteriors, if the algorithm has validated one."""
     selection: Selection | None = None
+    assign: Callable[[Any], Ints] | None = None
+    """`labels` for a block of other rows, each judged by itself. Without it the density labels the
+    rows of a large dataset that the algorithm was not given."""
+    contain: Callable[[Any], Mask] | None = None
+    """`memberships` for a block of other rows."""

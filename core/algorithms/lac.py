@@ -21,6 +21,7 @@ from core.arrays import (
     sample_points,
     squared,
 )
+from core.geometry import squared_distances
 from core.model import Candidate
 from core.parallel import map_blocks, map_items
 from core.partition import CountedParams, Group, Partition, Shape
@@ -96,6 +97,7 @@ def fit(points: Points, params: LacParams, rng: Generator, progress: Progress) -
             Candidate(name=f"h = {h:.3g}", n_clusters=k, score=score, won=h == best.h)
             for h, score in zip(tried, scores.reshape(len(tried), -1).max(axis=1), strict=True)
         ],
+        assign=lambda block: squared_distances(block, *best.centroids).argmin(axis=1),
     )
 
 

@@ -5,15 +5,15 @@ from numpy.random import Generator
 from pydantic import Field
 
 from core.algorithms.auto import count_clusters
-from core.algorithms.orclus.clusters import Clusters, assign, find_vectors
+from core.algorithms.orclus.clusters import Clusters, assign, find_vectors, outlier_limits
 from core.algorithms.orclus.descent import Descent, Outcome
-from core.arrays import Floats, spaced_rows
+from core.arrays import OUTLIER, Floats, Ints, spaced_rows
 from core.errors import UnsuitableError
 from core.geometry import falling_eigen
 from core.moments import Moments
 from core.parallel import map_items, map_seeded
 from core.partition import CountedParams, Group, Partition, Shape
-from core.progress import Progress, held, portion
+from core.progress import Progress, held, portion, unobserved
 
 MOST_FEATURES = 300
 """Every merge takes the eigenvalues of d × d matrices."""
@@ -78,7 +78,15 @@ def fit(points: Floats, params: OrclusParams, rng: Generator, progress: Progress
     seeds_found, subspaces = find_vectors(best.summaries, tight, params.axis_parallel)
     assert subspaces is not None
     clusters = Clusters(seeds_found @ span, subspaces @ span)
-    labels, distances = assign(points, clusters, params.outliers, portion(progress, 0.8, 1))
+    nearest, distances = assign(points, clusters, False, portion(progress, 0.8, 1))
+    limits = np.full(len(subspaces), np.inf)
+    if params.outliers:
+        limits = outlier_limits(clusters, nearest, distances)
+
+    def within_limits(nearest: Ints, distances: Floats) -> Ints:
+        return np.where(distances > limits[nearest], OUTLIER, nearest)
+
+    labels = within_limits(nearest, distances)
     sizes = np.bincount(labels + 1, minlength=len(subspaces) + 1)[1:]
     energies = np.bincount(labels + 1, distances, len(subspaces) + 1)[1:] / np.maximum(sizes, 1)
     groups = [
@@ -86,7 +94,12 @@ def fit(points: Floats, params: OrclusParams, rng: Generator, progress: Progress
         for subspace, energy in zip(subspaces, energies, strict=True)
     ]
     used = {"n_clusters": k, "subspace_dim": tight + len(idle), "initial_seeds": seeds}
-    return Partition(labels, groups, params.model_copy(update=used))
+    return Partition(
+        labels,
+        groups,
+        params.model_copy(update=used),
+        assign=lambda block: within_limits(*assign(block, clusters, False, unobserved)),
+    )
 
 
 def sparsity_curve(summaries: Moments, everything: Floats, axis_parallel: bool) -> Floats:

@@ -48,14 +48,22 @@ def assign(
     tight = 1 if clusters.subspaces is None else clusters.subspaces.shape[1]
     map_blocks(assign_block, len(points), points.shape[1] + k * tight)
     if outliers:
-        # Section 2.2: farther than the nearest other seed. That alone takes nothing from distant
-        # clusters and everything from concentric ones, so it is held near the cluster's own spread.
-        other_seed = (clusters.distances(clusters.seeds) + np.diag(np.full(k, np.inf))).min(axis=0)
-        for label in np.unique(labels):
-            members = labels == label
-            limits = np.multiply(OUTLIER_LIMITS, np.median(nearest[members]))
-            labels[members & (nearest > np.clip(other_seed[label], *limits))] = OUTLIER
+        labels[nearest > outlier_limits(clusters, labels, nearest)[labels]] = OUTLIER
     return labels, nearest
+
+
+def outlier_limits(clusters: Clusters, labels: Ints, nearest: Floats) -> Floats:
+    """(k,): the squared projected distance beyond which a row is left out of each cluster.
+
+    Section 2.2 has the distance of the nearest other seed. That alone takes nothing from distant
+    clusters and everything from concentric ones, so it is held near the cluster's own spread.
+    """
+    apart = np.diag(np.full(len(clusters.seeds), np.inf))
+    limits: Floats = (clusters.distances(clusters.seeds) + apart).min(axis=0)
+    for label in np.unique(labels):
+        usual = np.median(nearest[labels == label])
+        limits[label] = np.clip(limits[label], *np.multiply(OUTLIER_LIMITS, usual))
+    return limits
 
 
 def find_vectors(summaries: Moments, tight: int, axis_parallel: bool) -> Clusters:

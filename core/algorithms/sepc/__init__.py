@@ -12,7 +12,7 @@ from core.algorithms.sepc.trials import LARGEST_SET, Box, Trials, best_set_size
 from core.arrays import OUTLIER, Floats, Ints, Mask, sample_rows, spaced_rows
 from core.errors import NoClustersError
 from core.partition import Group, Params, Partition, Shape
-from core.progress import Progress, held, portion
+from core.progress import Progress, held, portion, unobserved
 from core.resolution import variance_floors
 from core.scaling import ScaleChoice
 
@@ -92,16 +92,32 @@ def fit(points: Floats, params: SepcParams, rng: Generator, progress: Progress) 
     inside = boxes.contents(points, [find.box for find in finds], portion(progress, 0.8, 1))
     if params.overlapping:
         finds, inside = _without_intersections(finds, inside)
-    found = [find.box for find in finds]
-    if params.refine:
-        labels = boxes.likeliest_box(points, found, inside, extent)
-    else:
-        labels = boxes.first_box(inside)
-    if params.assign_outliers:
-        left = np.flatnonzero(labels == OUTLIER)
-        labels[left] = boxes.nearest_box(points, left, found, labels)
-        inside[left, labels[left]] = True
+    found, held_by_each = [find.box for find in finds], inside.sum(axis=0)
 
+    def own_box(block: Floats, inside: Mask) -> Ints:
+        if params.refine:
+            return boxes.likeliest_box(block, found, inside, extent, held_by_each)
+        return boxes.first_box(inside)
+
+    labels = own_box(points, inside)
+    landmarks = boxes.landmarks_of(points, found, labels) if params.assign_outliers else None
+
+    def with_leftovers(block: Floats, inside: Mask, labels: Ints) -> Ints:
+        """In place, in `inside` too."""
+        if landmarks:
+            left = np.flatnonzero(labels == OUTLIER)
+            labels[left] = boxes.nearest_box(block, left, found, landmarks)
+            inside[left, labels[left]] = True
+        return labels
+
+    def contain(block: Floats) -> Mask:
+        return boxes.contents(block, found, unobserved)
+
+    def assign(block: Floats) -> Ints:
+        inside = contain(block)
+        return with_leftovers(block, inside, own_box(block, inside))
+
+    labels = with_leftovers(points, inside, labels)
     sizes = (
         inside.sum(axis=0)
         if params.overlapping
@@ -115,6 +131,8 @@ def fit(points: Floats, params: SepcParams, rng: Generator, progress: Progress) 
         params.model_copy(update=used | {"min_cluster_size": min_size}),
         memberships=inside if params.overlapping else None,
         warnings=_warnings(finds, params),
+        assign=assign,
+        contain=contain if params.overlapping else None,
     )
 
 

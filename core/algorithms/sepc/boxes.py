@@ -100,7 +100,9 @@ def first_box(inside: Mask) -> Ints:
     return np.where(inside.any(axis=1), inside.argmax(axis=1), OUTLIER)
 
 
-def likeliest_box(points: Floats, boxes: list[Box], inside: Mask, extent: Floats) -> Ints:
+def likeliest_box(
+    points: Floats, boxes: list[Box], inside: Mask, extent: Floats, sizes: Ints
+) -> Ints:
     """A row in several boxes goes to the likeliest: normal in its dimensions, uniform elsewhere."""
     labels, contested = first_box(inside), np.flatnonzero(inside.sum(axis=1) > 1)
     odds = np.full((len(contested), len(boxes)), -np.inf)
@@ -109,18 +111,22 @@ def likeliest_box(points: Floats, boxes: list[Box], inside: Mask, extent: Floats
         spread = (high - low) / (-2 * ndtri(MISSED_SHARE / 2 / len(dimensions)))
         scores = (points[np.ix_(contested[rows], dimensions)] - (low + high) / 2) / spread
         peak = np.log(extent[dimensions] / (spread * np.sqrt(2 * np.pi))).sum()
-        odds[rows, k] = np.log(inside[:, k].sum() + 1) + peak - (scores**2).sum(axis=1) / 2
+        odds[rows, k] = np.log(sizes[k] + 1) + peak - (scores**2).sum(axis=1) / 2
     labels[contested] = odds.argmax(axis=1)
     return labels
 
 
-def nearest_box(points: Floats, rows: Ints, boxes: list[Box], labels: Ints) -> Ints:
-    """For each of `rows`, the box with the nearest member: by mean square, in its dimensions."""
-    landmarks = {
+def landmarks_of(points: Floats, boxes: list[Box], labels: Ints) -> dict[int, Floats]:
+    """For each box that has members: some of them, in its dimensions."""
+    return {
         k: points[np.ix_(members[spaced_rows(len(members), LANDMARKS)], boxes[k].dimensions)]
         for k, members in enumerate(rows_by_label(labels, len(boxes)))
         if len(members)
     }
+
+
+def nearest_box(points: Floats, rows: Ints, boxes: list[Box], landmarks: dict[int, Floats]) -> Ints:
+    """For each of `rows`, the box with the nearest landmark: by mean square, in its dimensions."""
 
     def nearest(block: slice) -> Ints:
         some = points[rows[block]]
