@@ -29,6 +29,9 @@ class Classified(Answer):
     """Cluster ids, or a classifier's class names."""
     labels: list[int] | list[str]
     """Each point's most probable class."""
+    names: list[str | None] | None = None
+    """The name of each point's cluster; null, or in .npz empty, where it has none. For a
+    classifier, the cluster is the likeliest of the point's class."""
     posteriors: list[list[float]]
     """In the order of `classes`."""
     log_density: list[float]
@@ -54,6 +57,8 @@ class RowAssignments(Answer):
     """The algorithm's partition: a cluster's id, or -1 for an outlier."""
     predicted: list[int] | list[str]
     """Exactly what /classify gives the row."""
+    names: list[str | None] | None = None
+    """If any cluster has a name: that of each row's cluster in `labels`, or null."""
     memberships: list[list[int]] | None = None
     """Where clusters may overlap: all those that hold the row."""
     row_ids: list[str] | None = None

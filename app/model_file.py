@@ -18,8 +18,10 @@ from core.model import Document, Model, Vector
 from core.prediction import Predictor
 
 FORMAT = "subspaced-model"
-VERSION = 2
-"""Adds parts, calibration, categories and the record of columns. A file of 1 is valid as it is."""
+VERSION = 3
+"""2 added parts, calibration, categories and the record of columns; 3 the clusters' names, the
+lineage and what drift is measured against. All are optional, so older files are valid as they are.
+"""
 _MOST_ROWS = 2**53
 _MOST_CLUSTERS = 10_000
 """Far above what a fit finds. A classifier's memory grows with the square of this."""
@@ -30,7 +32,7 @@ class ModelFile(Document):
     """All that /classify and the report need. The assignments of rows stay behind."""
 
     format: Literal["subspaced-model"]
-    version: Literal[1, 2]
+    version: Literal[1, 2, 3]
     missing: Missing
     """What /classify does with missing values."""
     fill: Vector | None

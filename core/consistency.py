@@ -9,7 +9,7 @@ import numpy as np
 from core.arrays import LARGEST_VALUE, Floats
 
 if TYPE_CHECKING:
-    from core.model import Calibration, Cluster, Merge, Model
+    from core.model import Calibration, Cluster, Lineage, Merge, Model, Reference
 
 
 def check_model(model: Model) -> None:
@@ -43,8 +43,12 @@ def check_model(model: Model) -> None:
     _check_parts(model)
     if model.calibration:
         _check_calibration(model.calibration)
+    if model.reference:
+        _check_reference(model.reference, model)
     if model.selection:
         _check_merges(model.selection.merges, len(model.clusters))
+    if model.lineage:
+        _check_lineage(model.lineage, len(model.clusters))
 
 
 def _check_cluster(cluster: Cluster, width: int) -> None:
@@ -142,6 +146,29 @@ def _check_calibration(calibration: Calibration) -> None:
     )
 
 
+def _check_reference(reference: Reference, model: Model) -> None:
+    width, n_groups, n_rows = len(model.features), len(reference.low), sum(reference.sizes)
+    n_values = sum(map(len, model.categories.values()))
+    _require(
+        len(reference.sizes) == len(reference.groups) == len(model.classes or model.clusters)
+        and 0 < n_rows <= model.n_rows
+        and max(reference.groups) < n_groups <= len(reference.groups),
+        "reference needs a size and a group for each label, and no more rows than the model",
+    )
+    _require(
+        reference.low.shape == reference.high.shape == reference.mean.shape == (n_groups, width)
+        and bool((reference.low <= reference.high).all())
+        and reference.deviation.shape == (width,)
+        and bool((reference.deviation > 0).all()),
+        "reference needs a range and a mean for each group and feature, and positive deviations",
+    )
+    _require(
+        reference.counts.shape == (n_groups, 3 * width + n_values)
+        and 0 <= float(reference.counts.min()) <= float(reference.counts.max()) <= n_rows,
+        "reference needs, for each group, three counts of its rows a feature and one a value",
+    )
+
+
 def _check_merges(merges: list[Merge], n_clusters: int) -> None:
     left = set(range(n_clusters))
     for merge in merges:
@@ -150,6 +177,15 @@ def _check_merges(merges: list[Merge], n_clusters: int) -> None:
             "each merge needs two clusters that have joined no other, the lower id being kept",
         )
         left.remove(merge.joining)
+
+
+def _check_lineage(lineage: Lineage, n_clusters: int) -> None:
+    for change in lineage.changes:
+        _require(
+            len(change.names) == len(change.before)
+            and all(cluster < n_clusters for cluster in change.after),
+            "each change needs a name or null for each of `before`, and clusters of the model",
+        )
 
 
 def _is_orthonormal(basis: Floats, rank: int, width: int) -> bool:

@@ -1,10 +1,12 @@
 """A fitted model as a validated document: what is stored, shown, exported and served."""
 
+import re
 from collections.abc import Callable
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import (
+    AfterValidator,
     BaseModel,
     ConfigDict,
     Field,
@@ -30,6 +32,21 @@ KNOTS = 34
 """Points at which every histogram holds its density: the same for all, so that they stack."""
 TRUSTED_STABILITY = 0.75
 """A cluster below this is as much an accident of the rows as a fact about them (Hennig, 2007)."""
+LONGEST_NAME = 100
+"""Characters in a cluster's name. An answer repeats it for every point."""
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+"""Controls, line breaks, marks that reverse the text after them, and halves of characters."""
+
+
+def _trimmed_name(name: str) -> str:
+    if found := _UNPRINTABLE.search(name):
+        raise ValueError(f"a name is one line of text: remove the character U+{ord(found[0]):04X}")
+    if not name.strip():
+        raise ValueError("a name cannot be blank: send null to clear it")
+    return name.strip()
+
+
+ClusterName = Annotated[str, Field(max_length=LONGEST_NAME), AfterValidator(_trimmed_name)]
 
 
 def _array_of(ndim: int) -> Callable[[Any], Floats]:
@@ -151,6 +168,28 @@ class Calibration(Document):
     """The share of the rows below each of `log_densities`."""
 
 
+class Reference(Document):
+    """What a sample of the model's own rows was like. Drift is measured from it."""
+
+    sizes: list[Position]
+    """The rows to which /classify gives each label."""
+    groups: list[Position]
+    """The group of each label. Labels with few rows share one."""
+    outlier_share: Share
+    optimism: Share
+    """How much more typical the model finds these rows than fresh ones: 0 if no more."""
+    low: Matrix
+    high: Matrix
+    """(groups, features): a range that holds most of the group's values, in the user's units."""
+    mean: Matrix
+    """(groups, features)"""
+    deviation: Vector
+    """Of each feature, within the groups."""
+    counts: Matrix
+    """(groups, 3 · features + values): the rows below each range, above it, and with a gap; then
+    those with each value of each categorical feature."""
+
+
 class Split(Document):
     """One of the separations that isolated an LMCLUS cluster."""
 
@@ -224,6 +263,8 @@ class Explanation(Document):
 
 class Cluster(Document):
     id: Position
+    name: ClusterName | None = None
+    """Given by a user, or carried over from the model that this one follows."""
     size: Position
     prior: float = Field(gt=0, le=1)
     center: Vector
@@ -360,6 +401,40 @@ class Projection(Document):
     """Cluster ids, -1 for outliers."""
 
 
+ChangeKind = Literal["continued", "moved", "split", "merged", "appeared", "vanished"]
+
+
+class Change(Document):
+    """What became of clusters in a refit. A cluster can be in both a split and a merge."""
+
+    kind: ChangeKind
+    before: list[Position]
+    """Cluster ids in the followed model."""
+    names: list[ClusterName | None]
+    """Of `before`, at the time of the refit."""
+    after: list[Position]
+    """Cluster ids in this model."""
+    shared: Share | None
+    """The share of the rows of `after` that the followed model puts in `before`."""
+    feature: str | None = None
+    """Of a cluster that moved: the feature whose mean moved most, if any did."""
+    shift: float | None = None
+    """By how many of the cluster's deviations that mean rose."""
+    summary: str
+
+
+class Lineage(Document):
+    """How the clusters match those of the model that the job followed."""
+
+    model_id: str
+    """Of the followed model, which may since have been deleted."""
+    n_compared: Position
+    """The rows that the followed model classified."""
+    shared: Share
+    """The share of this model's rows that the followed model does not find outlying."""
+    changes: list[Change]
+
+
 class Model(Document):
     algorithm: str
     params: dict[str, JsonValue]
@@ -374,6 +449,8 @@ class Model(Document):
     part_space: PartSpace | None = None
     calibration: Calibration | None = None
     """Null in a model of format 1."""
+    reference: Reference | None = None
+    """Null in a model of format 1 or 2."""
     n_outliers: Position
     classes: list[str] | None = None
     """A classifier's class names, in the order of its posteriors."""
@@ -382,6 +459,8 @@ class Model(Document):
     selection: Selection | None = None
     relations: list[Relation] = []
     """Those that hold in the whole table, and so define no cluster."""
+    lineage: Lineage | None = None
+    """Null unless the job followed a model."""
     warnings: list[str]
     projection: Projection
     clusters: list[Cluster] = Field(min_length=1)
