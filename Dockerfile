@@ -5,6 +5,7 @@ ENV SUBSPACED_DATA_DIR=/data \
 
 COPY pyproject.toml requirements.lock README.md /src/
 COPY app /src/app
+COPY client/subspaced /src/client/subspaced
 COPY core /src/core
 COPY migrations /src/migrations
 COPY worker /src/worker

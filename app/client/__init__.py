@@ -1,8 +1,7 @@
-"""A typed client of the HTTP API. It needs only httpx, pydantic and NumPy."""
+"""The client with its first name and its first behaviour. New programs import `subspaced`."""
 
-from app.answers import Classified
-from app.client.client import Client, JobError, ServiceError
-from app.client.records import Cluster, Dataset, Job, Model, ModelSummary
+from app.client.client import Client
+from subspaced import Classified, Cluster, Dataset, Job, JobError, Model, ModelSummary, ServiceError
 
 __all__ = [
     "Classified",

@@ -5,8 +5,8 @@ import numpy as np
 import pyarrow.parquet
 import pytest
 
-from app.client import Client, JobError, ServiceError, bodies
-from app.client import client as module
+from app.client import Client, JobError, ServiceError
+from subspaced import bodies, session
 from tests.support.api import COLUMNS, POINTS, csv_text
 
 
@@ -38,7 +38,7 @@ def test_a_file_an_array_and_named_rows_are_classified_alike(client, file, model
 
 
 def test_an_array_arrives_whole_in_any_layout_and_in_many_pieces(client, model, monkeypatch):
-    monkeypatch.setattr(bodies, "_PIECE_BYTES", 1000)
+    monkeypatch.setattr(bodies, "PIECE_BYTES", 1000)
     expected = client.classify(model.id, POINTS.tolist()).log_density
     strided = np.repeat(POINTS, 2, axis=1)[:, ::2]
     for points in (np.asfortranarray(POINTS), strided, POINTS.astype(">f8")):
@@ -69,7 +69,7 @@ def test_scores_are_saved_in_the_format_that_the_name_implies(client, model, tmp
 
 def test_lists_run_through_every_page(client, shared_api, model, monkeypatch):
     shared_api.fit()
-    monkeypatch.setattr(module, "_PAGE", 1)
+    monkeypatch.setattr(session, "PAGE", 1)
     assert [job.id for job in client.jobs()] == [job["id"] for job in shared_api.items("/jobs")]
 
 
