@@ -4,7 +4,7 @@ import os
 import re
 from contextlib import suppress
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     Field,
@@ -14,11 +14,13 @@ from pydantic import (
     ValidationError,
     ValidationInfo,
     field_validator,
+    model_validator,
 )
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 from sqlalchemy import URL, make_url
 from sqlalchemy.exc import ArgumentError
 
+from app.blob_url import parse_blob_url
 from app.broker_url import kombu_url
 
 PREFIX = "SUBSPACED_"
@@ -46,6 +48,7 @@ class Settings(BaseSettings):
     data_dir: Path = Path("subspaced-data")
     database_url: str | None = Field(default=None, repr=False)
     sync_commits: bool = True
+    blob_url: str | None = Field(default=None, repr=False)
     broker_url: str | None = Field(default=None, repr=False)
     broker_ca_file: FilePath | None = None
     root_path: str = ""
@@ -53,6 +56,7 @@ class Settings(BaseSettings):
     threads: PositiveInt | None = None
     warm_up: bool = True
     lease_seconds: Seconds = 30
+    shard_rows: PositiveInt | None = None
     model_cache_bytes: PositiveInt = 512 * MIB
     log_level: Literal["debug", "info", "warning", "error"] = "info"
     log_format: Literal["json", "text"] | None = None
@@ -61,8 +65,10 @@ class Settings(BaseSettings):
     classify_keys: Annotated[list[SecretStr], NoDecode] = []
     allow_unauthenticated: bool = False
 
-    max_upload_bytes: PositiveInt = 2048 * MIB
-    max_cells: PositiveInt = 250_000_000
+    max_upload_bytes: PositiveInt = 16 * 1024 * MIB
+    max_cells: PositiveInt = 2_000_000_000
+    max_whole_bytes: PositiveInt = 2048 * MIB
+    max_whole_cells: PositiveInt = 250_000_000
     max_json_bytes: PositiveInt = 128 * MIB
     max_json_depth: PositiveInt = 32
     max_classify_bytes: PositiveInt = 512 * MIB
@@ -121,6 +127,13 @@ class Settings(BaseSettings):
             "with %40 for an @ in the password"
         )
 
+    @field_validator("blob_url")
+    @classmethod
+    def _names_a_bucket_or_folder(cls, value: str | None) -> str | None:
+        if value is not None:
+            parse_blob_url(value)
+        return value
+
     @field_validator("broker_url")
     @classmethod
     def _names_redis(cls, value: str | None) -> str | None:
@@ -134,6 +147,16 @@ class Settings(BaseSettings):
         if value and (info.data.get("broker_url") or "").startswith("redis://"):
             raise ValueError(f"it has no effect unless {PREFIX}BROKER_URL starts with rediss://")
         return value
+
+    @model_validator(mode="after")
+    def _extend_given_limits_to_whole_files(self) -> Self:
+        """A limit that was set for all uploads also holds for the files that are read whole."""
+        given = set(self.model_fields_set)
+        if "max_upload_bytes" in given and "max_whole_bytes" not in given:
+            self.max_whole_bytes = self.max_upload_bytes
+        if "max_cells" in given and "max_whole_cells" not in given:
+            self.max_whole_cells = self.max_cells
+        return self
 
     @property
     def needs_key(self) -> bool:

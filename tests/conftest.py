@@ -5,6 +5,7 @@ start_api    the same with other settings: start_api(workers=0, max_cells=10)
 shared_api   one such service for a whole module, for tests that leave it as they found it
 deployment   starts real `subspaced` processes: deployment.serve(), deployment.worker()
 database_url runs a test on SQLite and then on PostgreSQL; the fixtures above then use it
+blob_url     runs a test with arrays in a folder and then in S3; likewise
 """
 
 import os
@@ -20,7 +21,7 @@ from app.settings import PREFIX, Settings
 from app.store import Store
 from app.store.schema import migrate
 from tests.support.rigging import Gate
-from tests.support.servers import Postgres, Redis, scratch_database
+from tests.support.servers import S3, Postgres, Redis, scratch_database
 from tests.support.services import Deployment, in_process
 
 
@@ -28,8 +29,8 @@ def pytest_configure():
     # A shell's background jobs ignore SIGINT, and so would every process that a test starts.
     if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
         signal.signal(signal.SIGINT, signal.default_int_handler)
-    # A developer's own settings must not lead a test to their database.
-    for name in [name for name in os.environ if name.upper().startswith(PREFIX)]:
+    # A developer's own settings must not lead a test to their database, or to their bucket.
+    for name in [name for name in os.environ if name.upper().startswith((PREFIX, "AWS_"))]:
         del os.environ[name]
 
 
@@ -64,6 +65,22 @@ def database_url(request, tmp_path):
     return request.getfixturevalue("postgres_url")
 
 
+@pytest.fixture(scope="session")
+def s3():
+    with S3() as server:
+        yield server
+
+
+@pytest.fixture(params=["folder", "s3"])
+def blob_url(request, tmp_path):
+    if request.param == "sql":  # For a test that asks for it, by indirect parametrization.
+        return None
+    if request.param == "folder":
+        return (tmp_path / "blobs").as_uri()
+    server = request.getfixturevalue("s3")
+    return server.url(f"{server.new_bucket()}/team")
+
+
 @pytest.fixture
 def broker_url():
     if url := os.environ.get("TEST_REDIS_URL"):
@@ -77,9 +94,9 @@ def broker_url():
 
 @pytest.fixture
 def settings(request, tmp_path):
-    on_both = "database_url" in request.fixturenames
-    url = request.getfixturevalue("database_url") if on_both else None
-    return Settings(data_dir=tmp_path / "data", database_url=url)
+    asked_for = {"database_url", "blob_url"} & set(request.fixturenames)
+    urls = {name: request.getfixturevalue(name) for name in sorted(asked_for)}
+    return Settings(data_dir=tmp_path / "data", **urls)
 
 
 @pytest.fixture
@@ -94,7 +111,7 @@ def store(settings):
 def start_api(settings):
     with ExitStack() as running:
         yield lambda **changes: running.enter_context(
-            in_process(Settings(**settings.model_dump() | changes))
+            in_process(Settings(**settings.model_dump(exclude_unset=True) | changes))
         )
 
 
@@ -123,6 +140,8 @@ def deployment(settings, tmp_path):
     with Deployment(tmp_path) as deployment:
         if settings.database_url:
             deployment.configure(database_url=settings.database_url)
+        if settings.blob_url:
+            deployment.configure(blob_url=settings.blob_url)
         yield deployment
     if deployment.log.exists():
         print(deployment.log.read_text())  # Shown if the test failed.

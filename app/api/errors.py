@@ -15,8 +15,10 @@ from starlette.requests import ClientDisconnect
 from app.api.methods import allowed_methods
 from app.ingest import IngestError, TooLargeError
 from app.store.errors import (
+    BlobMissingError,
     ConflictError,
     DiskFullError,
+    DraftLostError,
     NotFoundError,
     QueueFullError,
     UnavailableError,
@@ -33,7 +35,9 @@ STATUSES: dict[type[Exception], int] = {
     FitError: 422,
     UnstorableTextError: 422,
     QueueFullError: 429,
+    BlobMissingError: 500,
     UnavailableError: 503,
+    DraftLostError: 503,
     DiskFullError: 507,
 }
 RETRY_SECONDS = {429: 5, 503: 2}

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from app.broker import BrokerDownError, Publisher
 from app.store import Store
-from app.store.datasets import ABANDONED_SECONDS
+from app.store.array_sets import ABANDONED_SECONDS
 from app.store.jobs import Jobs
 
 logger = logging.getLogger(__name__)
@@ -29,6 +29,7 @@ def remove_abandoned_uploads(store: Store, spool_dir: Path) -> None:
             if path.stat().st_mtime < time.time() - _SPOOL_SECONDS:
                 path.unlink()
     store.datasets.purge_abandoned()
+    store.array_sets.sweep()
 
 
 class Dispatcher:

@@ -1,7 +1,9 @@
 """The tables, and the only code that queries them."""
 
 from app.settings import Settings
+from app.store.array_sets import ArraySets
 from app.store.bell import bell_for
+from app.store.blobs import blobs_for
 from app.store.database import Database
 from app.store.datasets import Datasets
 from app.store.jobs import Jobs
@@ -17,6 +19,8 @@ class Store:
     def __init__(self, settings: Settings) -> None:
         self.database = Database(settings.database, sync_commits=settings.sync_commits)
         self.bell = bell_for(self.database)
+        self.blobs = blobs_for(settings)
+        self.array_sets = ArraySets(self.database, self.blobs)
         self.datasets = Datasets(self.database)
         self.models = Models(self.database)
         self.names = Names(self.database)

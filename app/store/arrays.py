@@ -1,8 +1,11 @@
-"""NumPy arrays in the database: raw little-endian bytes, cut into chunks."""
+"""NumPy arrays in the database: raw little-endian bytes, cut into chunks.
+
+These go in the caller's transaction, which suits small arrays. `array_sets` is for large ones.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from math import prod
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import orjson
@@ -25,6 +28,22 @@ _CHUNK = (
 
 class VanishedError(Exception):
     """The arrays were deleted while they were being read."""
+
+
+class Layout(NamedTuple):
+    dtype: np.dtype[Any]
+    shape: tuple[int, ...]
+
+    @property
+    def n_bytes(self) -> int:
+        return self.dtype.itemsize * prod(self.shape)
+
+    def room_for(self, rows: slice) -> tuple[Array, int]:
+        """An empty array for consecutive rows, and the offset of their first byte."""
+        n_rows, *row_shape = self.shape
+        wanted = range(n_rows)[rows]
+        offset = wanted.start * self.dtype.itemsize * prod(row_shape)
+        return np.empty((len(wanted), *row_shape), self.dtype), offset
 
 
 def write(connection: Connection, owner_id: str, named: Mapping[str, Array | None]) -> None:
@@ -52,7 +71,7 @@ def chunk_batches(
     for name, array in named.items():
         if array is None:
             continue
-        content = _bytes_of(np.ascontiguousarray(array, _stored(array)))
+        content = bytes_of(np.ascontiguousarray(array, _stored(array)))
         for position, start in enumerate(range(0, len(content), CHUNK_BYTES)):
             data = content[start : start + CHUNK_BYTES]
             rows.append({"owner_id": owner_id, "name": name, "position": position, "data": data})
@@ -71,8 +90,7 @@ class Reader:
     def __init__(self, connection: Connection, owner_id: str) -> None:
         self._connection = connection
         self._owner_id = owner_id
-        found = connection.execute(select(arrays).where(arrays.c.owner_id == owner_id))
-        self._layouts = {row.name: (np.dtype(row.dtype), row.shape) for row in found}
+        self._layouts = layouts_of(connection, owner_id)
 
     def __contains__(self, name: str) -> bool:
         return name in self._layouts
@@ -84,21 +102,29 @@ class Reader:
         """Consecutive rows of an array. Only their chunks are fetched, each straight into place."""
         if name not in self:
             raise VanishedError
-        dtype, (n_rows, *row_shape) = self._layouts[name]
-        wanted = range(n_rows)[rows]
-        array = np.empty((len(wanted), *row_shape), dtype)
-        target, filled = _bytes_of(array), 0
-        offset = wanted.start * dtype.itemsize * prod(row_shape)
-        while filled < len(target):
-            position, skip = divmod(offset + filled, CHUNK_BYTES)
-            key = {"owner_id": self._owner_id, "name": name, "position": position}
-            data = self._connection.scalar(_CHUNK, key)
-            if data is None:
-                raise VanishedError
-            piece = memoryview(data)[skip : skip + len(target) - filled]
-            target[filled : filled + len(piece)] = piece
-            filled += len(piece)
+        array, offset = self._layouts[name].room_for(rows)
+        copy_chunks(self._connection, self._owner_id, name, offset, bytes_of(array))
         return array
+
+
+def layouts_of(connection: Connection, owner_id: str) -> dict[str, Layout]:
+    found = connection.execute(select(arrays).where(arrays.c.owner_id == owner_id))
+    return {row.name: Layout(np.dtype(row.dtype), tuple(row.shape)) for row in found}
+
+
+def copy_chunks(
+    connection: Connection, owner_id: str, name: str, offset: int, target: memoryview
+) -> None:
+    """Fill the target with the array's bytes from `offset` on."""
+    filled = 0
+    while filled < len(target):
+        position, skip = divmod(offset + filled, CHUNK_BYTES)
+        data = connection.scalar(_CHUNK, {"owner_id": owner_id, "name": name, "position": position})
+        if data is None:
+            raise VanishedError
+        piece = memoryview(data)[skip : skip + len(target) - filled]
+        target[filled : filled + len(piece)] = piece
+        filled += len(piece)
 
 
 def narrowed(labels: Array) -> Array:
@@ -120,5 +146,5 @@ def _stored(array: Array) -> np.dtype[Any]:
     return array.dtype.newbyteorder("<")
 
 
-def _bytes_of(array: Array) -> memoryview:
+def bytes_of(array: Array) -> memoryview:
     return array.reshape(-1).view(np.uint8).data

@@ -46,6 +46,43 @@ class ReadOnlyError(UnavailableError):
         )
 
 
+class BlobsUnavailableError(UnavailableError):
+    """`cause` is for the operator: it may name hosts and paths, though never a secret."""
+
+    def __init__(self, cause: str = "") -> None:
+        super().__init__(
+            "The object storage is not answering, or refuses the service. Try again in a few "
+            "seconds; if it lasts, the service's log has the cause."
+        )
+        self.cause = cause
+
+
+class BlobsUnsetError(BlobsUnavailableError):
+    def __init__(self) -> None:
+        UnavailableError.__init__(
+            self,
+            "Datasets or scores of this database lie in object storage, but SUBSPACED_BLOB_URL is "
+            "not set. Give every API process and worker the URL that they were stored with.",
+        )
+
+
+class BlobMissingError(StoreError):
+    def __init__(self, key: str) -> None:
+        super().__init__(
+            f"The object {key} is missing from the object storage, or is cut short. Check that "
+            "SUBSPACED_BLOB_URL names the place where it was stored, or restore it from a backup; "
+            "or else delete the dataset or the scores, and make them again."
+        )
+
+
+class DraftLostError(StoreError):
+    def __init__(self) -> None:
+        super().__init__(
+            "The data was removed before all of it was stored, because its job was cancelled or "
+            "nothing more came for several minutes. Try again."
+        )
+
+
 class UnstorableTextError(StoreError):
     def __init__(self) -> None:
         super().__init__(
@@ -59,4 +96,13 @@ class DiskFullError(StoreError):
         super().__init__(
             "The service's disk is full, so nothing was stored. "
             "Delete datasets, models or scores, or give it more space, and try again."
+        )
+
+
+class BlobsFullError(DiskFullError):
+    def __init__(self) -> None:
+        StoreError.__init__(
+            self,
+            "The object storage (SUBSPACED_BLOB_URL) is full, so nothing was stored. "
+            "Delete datasets or scores, or give it more space, and try again.",
         )

@@ -11,6 +11,7 @@ from filelock import FileLock
 from sqlalchemy import Connection, func, select
 
 from app.settings import Settings, SetupError
+from app.store.blob_setup import prepare_blobs
 from app.store.database import Database
 from app.store.errors import DiskFullError, UnavailableError
 
@@ -26,6 +27,7 @@ def migrate(settings: Settings) -> None:
             _migrate_sqlite(database, database.file)
         else:
             _migrate_postgresql(database)
+        prepare_blobs(settings, database)
     except (UnavailableError, DiskFullError, OSError) as error:
         cause = getattr(error.__cause__, "orig", error)
         raise SetupError(

@@ -91,6 +91,8 @@ datasets = Table(
     Column("left_out", JSON),
     Column("categories", JSON, nullable=False, server_default="{}"),
     Column("annotations", JSON, nullable=False, server_default="{}"),
+    Column("idempotency_key", AnyText, index=True, unique=True),
+    Column("upload_digest", Text),
 )
 
 jobs = Table(
@@ -115,6 +117,7 @@ jobs = Table(
     Column("started_at", Double),
     Column("finished_at", Double),
     Column("warnings", JSON, nullable=False, server_default="[]"),
+    Column("followed_model_id", AnyText),
     Index("ix_jobs_status", "status", "id"),
 )
 
@@ -135,6 +138,9 @@ models = Table(
     Column("naming", Text),
     Column("id_column", AnyText),
     Column("left_out", JSON),
+    # Of an import, with the SHA-256 of its file.
+    Column("idempotency_key", AnyText, index=True, unique=True),
+    Column("fingerprint", Text),
 )
 
 clusters = Table(
@@ -160,7 +166,54 @@ model_names = Table(
     Column("updated_at", Double, nullable=False),
 )
 
-# The owner of an array is a dataset, a model or a job.
+# One row for each model that has named a cluster. Replicas poll `revision`.
+cluster_names = Table(
+    "cluster_names",
+    metadata,
+    Column("model_id", AnyText, ForeignKey("models.id", ondelete="CASCADE"), primary_key=True),
+    Column("revision", Integer, nullable=False),
+    Column("names", JSON, nullable=False),
+)
+
+# A scoring job, from when a worker cuts it into shards until its scores are deleted.
+scorings = Table(
+    "scorings",
+    metadata,
+    Column("job_id", AnyText, primary_key=True),
+    Column("shard_rows", BigInteger, nullable=False),
+    Column("n_shards", Integer, nullable=False),
+    Column("n_done", Integer, nullable=False),
+    Column("run_seconds", Double, nullable=False),
+    Column("last_done_at", Double, nullable=False),
+    Column("classes", JSON, nullable=False),
+    Column("names", JSON, nullable=False),
+    Column("summary", LargeBinary),
+    Column("drift", JSON(none_as_null=True)),
+)
+
+# The shards that wait or run. One that is done has no row.
+shards = Table(
+    "shards",
+    metadata,
+    Column("job_id", AnyText, primary_key=True),
+    Column("number", Integer, primary_key=True, autoincrement=False),
+    Column("attempts", Integer, nullable=False),
+    Column("progress", Double, nullable=False),
+    Column("lease_id", Text),
+    Column("lease_expires_at", Double),
+    Column("published_at", Double),
+)
+
+# The set of arrays that holds each finished shard's scores.
+shard_scores = Table(
+    "shard_scores",
+    metadata,
+    Column("job_id", AnyText, primary_key=True),
+    Column("number", Integer, primary_key=True, autoincrement=False),
+    Column("set_id", AnyText, nullable=False),
+)
+
+# The owner of an array is a dataset, a model, a job or an attempt at a shard.
 arrays = Table(
     "arrays",
     metadata,
@@ -177,4 +230,28 @@ chunks = Table(
     Column("name", Text, primary_key=True),
     Column("position", Integer, primary_key=True, autoincrement=False),
     Column("data", LargeBinary, nullable=False),
+)
+
+# array_sets.py describes a set's states. A set is discarded with its parent.
+array_sets = Table(
+    "array_sets",
+    metadata,
+    Column("id", AnyText, primary_key=True),
+    Column("parent_id", AnyText, index=True),
+    Column("state", Text, nullable=False, index=True),
+    Column("touched_at", Double, nullable=False),
+    # In object storage. It is deleted with the set.
+    Column("folder", Text),
+)
+
+# In place of chunks: `size` bytes of an array, from `start`, lie in an object from `object_start`.
+extents = Table(
+    "extents",
+    metadata,
+    Column("owner_id", AnyText, primary_key=True),
+    Column("name", Text, primary_key=True),
+    Column("start", BigInteger, primary_key=True, autoincrement=False),
+    Column("size", BigInteger, nullable=False),
+    Column("object_key", Text, nullable=False),
+    Column("object_start", BigInteger, nullable=False),
 )

@@ -1,4 +1,4 @@
-"""PostgreSQL, Redis and nginx servers of the tests' own, started from the installed binaries."""
+"""PostgreSQL, Redis, S3 and nginx servers of the tests' own, started from what is installed."""
 
 import os
 import secrets
@@ -6,10 +6,12 @@ import shutil
 import signal
 import socket
 import subprocess
+import sys
 import tempfile
 from contextlib import contextmanager
 from pathlib import Path
 
+import httpx
 import psycopg
 import pytest
 from sqlalchemy import make_url
@@ -67,6 +69,33 @@ class Redis(_Server):
     def _spawn(self):
         command = [self.program, "--bind", "127.0.0.1", "--save", "", *self.flags]
         return subprocess.Popen(command, stdout=subprocess.DEVNULL, cwd=tempfile.gettempdir())
+
+
+class S3(_Server):
+    """Moto's server. It keeps its objects in memory, so they do not outlast `stop`."""
+
+    crash_signal = signal.SIGKILL
+    KEY, SECRET = "dummy-key-id", "dummy-secret-key"
+
+    def __init__(self):
+        self.port = free_port()
+
+    def url(self, place, port=None):
+        """With credentials and an endpoint, so that obstore looks for neither anywhere else."""
+        endpoint = f"http://127.0.0.1:{port or self.port}"
+        return f"s3://{self.KEY}:{self.SECRET}@{place}?endpoint={endpoint}&region=us-east-1"
+
+    def new_bucket(self):
+        name = f"test-{secrets.token_hex(6)}"
+        httpx.put(f"http://127.0.0.1:{self.port}/{name}", timeout=60).raise_for_status()
+        return name
+
+    def _spawn(self):
+        command = [sys.executable, "-m", "moto.server", "-H", "127.0.0.1", "-p", str(self.port)]
+        # Told its one service, it does not load all the others.
+        environment = os.environ | {"MOTO_SERVICE": "s3"}
+        quiet = subprocess.DEVNULL
+        return subprocess.Popen(command, env=environment, stdout=quiet, stderr=quiet)
 
 
 class Nginx(_Server):

@@ -1,0 +1,35 @@
+"""What a process checks about the object storage as it starts."""
+
+import logging
+
+from sqlalchemy import select
+
+from app.settings import Settings, SetupError
+from app.store.blobs import blobs_for
+from app.store.database import Database
+from app.store.errors import BlobsUnsetError, StoreError
+from app.store.tables import extents
+
+logger = logging.getLogger(__name__)
+
+
+def prepare_blobs(settings: Settings, database: Database) -> None:
+    """An outage does not stop the start, since models classify without the object storage."""
+    with database.read() as connection:
+        is_in_use = connection.scalar(select(extents.c.name).limit(1)) is not None
+    if (blobs := blobs_for(settings)) is None:
+        if is_in_use:
+            raise SetupError(
+                f"{BlobsUnsetError()} To do without object storage, set it once more and run "
+                "`subspaced blobs move --back`."
+            )
+        return
+    try:
+        if not is_in_use:  # Or else a missing folder is a disk that is not mounted.
+            blobs.prepare()
+        blobs.check()
+    except StoreError:
+        logger.warning(
+            "Uploads and jobs must wait until SUBSPACED_BLOB_URL takes writes. Check that the "
+            "bucket or folder exists, and the endpoint, region and credentials."
+        )
