@@ -4,7 +4,7 @@ from datetime import datetime
 from typing import Any, Literal
 
 from pydantic import JsonValue
-from sqlalchemy import Update, func, select
+from sqlalchemy import ColumnElement, Table, Update, func, select, tuple_
 from sqlalchemy.exc import IntegrityError
 
 from app.store.bell import QUEUED, Bell
@@ -29,10 +29,12 @@ class Job(Record):
     phase: str
     """What the job is doing, in a few words."""
     attempts: int
-    """How many times a worker has taken it up."""
+    """How many times a worker has taken it up, or at most any one shard of it."""
     dataset_id: str
     model_id: str | None
     """The model that a fit made, once it has succeeded; or the one that a scoring job uses."""
+    followed_model_id: str | None = None
+    """Of a fit that `follows` a model: the id that this stood for at submission."""
     error: str | None
     """Why it failed, and what to change."""
     warnings: list[str]
@@ -60,6 +62,26 @@ def ending(status: Status) -> Update:
     )
 
 
+def needs_message(
+    table: Table, waits: ColumnElement[bool], broker_depth: int
+) -> ColumnElement[bool]:
+    """Which of the waiting jobs, or shards, never had a message or have lost it.
+
+    The broker is first in, first out, so it holds the last `broker_depth` messages sent.
+    One that still waits with an older message has lost it. Thus a long queue is
+    never sent again, and an emptied one is sent again once.
+    """
+    key, published = table.primary_key.columns, table.c.published_at
+    not_in_broker = (
+        select(*key)
+        .where(waits, published.is_not(None))
+        .order_by(published.desc(), *(column.desc() for column in key))
+        .offset(broker_depth)
+    )
+    lost = tuple_(*key).in_(not_in_broker) & (published < Now() - IN_TRANSIT_SECONDS)
+    return waits & (published.is_(None) | lost)
+
+
 class Jobs:
     def __init__(self, database: Database, bell: Bell) -> None:
         self._database = database
@@ -72,6 +94,7 @@ class Jobs:
         *,
         queue_limit: int,
         model_id: str | None = None,
+        followed_model_id: str | None = None,
         idempotency_key: str | None = None,
         request_id: str | None = None,
     ) -> Job:
@@ -85,6 +108,7 @@ class Jobs:
             "attempts": 0,
             "dataset_id": spec["dataset_id"],
             "model_id": model_id,
+            "followed_model_id": followed_model_id,
             "spec": spec,
             "idempotency_key": idempotency_key,
             "request_id": request_id,
@@ -142,21 +166,8 @@ class Jobs:
         return self.get(job_id)
 
     def take_unpublished(self, broker_depth: int) -> list[str]:
-        """Ids of the queued jobs that need a message, oldest first; now marked as having one.
-
-        The broker is first in, first out, so it holds the last `broker_depth` messages sent.
-        A job that is still queued with an older message has lost it. Thus a long queue is
-        never sent again, and an emptied one is sent again once.
-        """
-        published = jobs.c.published_at
-        not_in_broker = (
-            select(jobs.c.id)
-            .where(IS_QUEUED, published.is_not(None))
-            .order_by(published.desc(), jobs.c.id.desc())
-            .offset(broker_depth)
-        )
-        lost = jobs.c.id.in_(not_in_broker) & (published < Now() - IN_TRANSIT_SECONDS)
-        needy = IS_QUEUED & (published.is_(None) | lost)
+        """Ids of the queued jobs that need a message, oldest first; now marked as having one."""
+        needy = needs_message(jobs, IS_QUEUED, broker_depth)
         with self._database.read() as connection:
             if connection.scalar(select(jobs.c.id).where(needy).limit(1)) is None:
                 return []
