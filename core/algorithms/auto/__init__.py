@@ -14,7 +14,7 @@ from core.arrays import NARROW, OUTLIER, Floats, Points, is_sparse, means_by_lab
 from core.categories import Mixed, Rows
 from core.model import TRUSTED_STABILITY, Candidate, Selection
 from core.partition import MOST_CLUSTERS, CountedParams, Group, Partition, Shape, Smoothing
-from core.progress import Progress, portion
+from core.progress import Progress, portion, unobserved
 
 WEAK_OVERLAP = 0.25
 """Of the links that chance would cut. Two normal groups 2 deviations apart cut about as many."""
@@ -52,8 +52,8 @@ def fit(rows: Rows, params: AutoParams, rng: Generator, progress: Progress) -> P
 
     progress(0.8, "refitting on halves of the rows")
     count, stabilities = proposal.n_clusters, stability(proposal, rng)
-    if proposal.assign:
-        labels = proposal.assign(points, portion(progress, 0.9, 1))
+    if rule := proposal.assign:
+        labels = rule(points, portion(progress, 0.9, 1))
     else:
         labels = np.full(points.shape[0], OUTLIER)
         labels[proposal.rows] = proposal.labels
@@ -77,6 +77,7 @@ def fit(rows: Rows, params: AutoParams, rng: Generator, progress: Progress) -> P
         ],
         selection=Selection(view=proposal.view, reasons=reasons, overlap=proposal.overlap),
         warnings=_doubts(proposal, stabilities),
+        assign=(lambda block: rule(block, unobserved)) if rule else None,
     )
 
 

@@ -1,6 +1,7 @@
 """LMCLUS: clusters on linear manifolds of any orientation (Haralick and Harpaz, 2007)."""
 
 import math
+from functools import partial
 
 import numpy as np
 from numpy.random import Generator
@@ -56,20 +57,23 @@ def fit(points: Floats, params: LmclusParams, rng: Generator, progress: Progress
     division = Division(max_dim, params.sampling_level, params.sensitivity, least)
     found = division.run(sample, rng, portion(progress, 0, 0.6))
     if params.refine:
-        labels, found = refine(points, sample, found, division, rng, portion(progress, 0.6, 1))
+        group_of, found = refine(sample, found, division, rng, portion(progress, 0.6, 1))
     else:
-        labels = route(points, found)
-        if len(found) > 1 and _is_noise(sample[route(sample, found) == len(found) - 1], sample):
-            labels[labels == len(found) - 1] = OUTLIER
+        group_of = partial(route, clusters=found)
 
-    sizes = np.bincount(labels + 1)
-    labels[sizes[labels + 1] < min_size] = OUTLIER
+    groups = group_of(points)
+    kept = np.bincount(groups + 1, minlength=len(found) + 1)[1:] >= min_size
+    if not params.refine and len(found) > 1:
+        kept[-1] &= not _is_noise(sample[group_of(sample) == len(found) - 1], sample)
+    label_of = np.where(np.append(kept, False), np.arange(len(found) + 1), OUTLIER)
+    labels = label_of[groups]  # OUTLIER looks up the last entry
     if labels.max() == OUTLIER:
         raise NoClustersError("Lower min_cluster_size, or raise sensitivity.")
     return Partition(
         labels,
         [Group(details={"splits": [split.document() for split in splits]}) for splits in found],
         params.model_copy(update={"max_dim": max_dim, "min_cluster_size": min_size}),
+        assign=lambda block: label_of[group_of(block)],
     )
 
 

@@ -1,5 +1,6 @@
 """Likelihood settles what thresholds cannot: rows where manifolds cross, outliers, overlaps."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -21,14 +22,13 @@ EAGERNESS = 50
 
 
 def refine(
-    points: Floats,
     sample: Floats,
     found: list[list[Separation]],
     division: Division,
     rng: Generator,
     progress: Progress,
-) -> tuple[Ints, list[list[Separation]]]:
-    """Labels for all `points`, and for each cluster the separations of its largest piece."""
+) -> tuple[Callable[[Floats], Ints], list[list[Separation]]]:
+    """What labels any rows, and for each cluster the separations of its largest piece."""
     search = Search(Sample.of(sample), "oriented", division.min_size, progress=held(progress))
     pieces = route(sample, found)
     state = _settle(search, pieces)
@@ -50,10 +50,10 @@ def refine(
             state, pieces, found = divided, more_pieces, more_found
 
     if state.labels.max() == OUTLIER:  # nothing stands out from the rest
-        return np.zeros(len(points), dtype=np.int64), [[]]
+        return lambda points: np.zeros(len(points), dtype=np.int64), [[]]
     members = rows_by_label(state.labels, state.n_clusters)
     largest = [np.bincount(pieces[rows], minlength=1).argmax() for rows in members]
-    return state.assign(points, progress), [found[piece] for piece in largest]
+    return state.assign, [found[piece] for piece in largest]
 
 
 def _settle(search: Search, labels: Ints) -> State:
