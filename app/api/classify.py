@@ -117,11 +117,15 @@ async def _classify_json(request: Request, service: Context) -> Response:
 def _answer(
     request: Request, loaded: LoadedModel, batch: Batch, options: ClassifyOptions
 ) -> Response:
-    check_size(batch.points.shape[0], loaded, context_of(request).settings)
+    service = context_of(request)
+    check_size(batch.points.shape[0], loaded, service.settings)
     render = as_npz if NPZ in request.headers.get("accept", "") else as_json
     if options.explain and render is as_npz:
         raise ApiError(422, f"Explanations come as JSON only. Leave out explain, or Accept: {NPZ}.")
-    return render(classified(loaded, batch, options), options)
+    fields = classified(loaded, batch, options)
+    response = render(fields, loaded.namer, options)
+    service.metrics.count_points(loaded.name, fields["outlier"])
+    return response
 
 
 def is_quick(body_bytes: int, n_points: int, loaded: LoadedModel) -> bool:

@@ -14,6 +14,7 @@ from app.api.predictors import LoadedModel
 from app.api.routing import json_response
 from app.settings import Settings
 from core.arrays import Ints
+from core.cluster_names import ClusterNamer
 from core.model import Model
 from core.prediction import EXPLAINED_FEATURES, PointExplanation, Predictor, soft_memberships
 
@@ -30,7 +31,7 @@ def check_size(n_rows: int, loaded: LoadedModel, settings: Settings) -> None:
 
 
 def classified(loaded: LoadedModel, batch: Batch, options: ClassifyOptions) -> dict[str, Any]:
-    """The fields of the answer. `labels` are still positions in `classes`."""
+    """The fields of the answer. `labels` are still positions in `classes`, and `names` clusters."""
     stored, predictor = loaded.stored, loaded.predictor
     odds_threshold = _odds_threshold(stored.model, options)
     batch = settled(batch, loaded)
@@ -39,6 +40,7 @@ def classified(loaded: LoadedModel, batch: Batch, options: ClassifyOptions) -> d
         "model_id": loaded.id,
         "classes": predictor.classes,
         **found._asdict(),
+        "names": loaded.namer.clusters(batch.points, found.labels),
         "explanations": _explained(predictor, batch, found.labels) if options.explain else None,
         "row_ids": batch.row_ids,
         "source_rows": batch.source_rows,
@@ -47,7 +49,8 @@ def classified(loaded: LoadedModel, batch: Batch, options: ClassifyOptions) -> d
     return {name: value for name, value in fields.items() if value is not None}
 
 
-def as_json(fields: dict[str, Any], options: ClassifyOptions) -> Response:
+def as_json(fields: dict[str, Any], namer: ClusterNamer, options: ClassifyOptions) -> Response:
+    fields["names"] = namer.names[fields["names"]].tolist()
     classes = fields["classes"]
     if isinstance(classes[0], str):
         fields["labels"] = [classes[position] for position in fields["labels"].tolist()]
@@ -59,8 +62,9 @@ def as_json(fields: dict[str, Any], options: ClassifyOptions) -> Response:
     return json_response(fields)
 
 
-def as_npz(fields: dict[str, Any], options: ClassifyOptions) -> Response:
+def as_npz(fields: dict[str, Any], namer: ClusterNamer, options: ClassifyOptions) -> Response:
     check_padding(fields.get("row_ids", []))
+    fields["names"] = np.array([name or "" for name in namer.names]).take(fields["names"])
     fields["labels"] = np.array(fields["classes"])[fields["labels"]]
     if options.threshold is not None:
         fields["memberships"] = fields["posteriors"] >= options.threshold

@@ -67,13 +67,15 @@ async def _infer(name: str, loaded: LoadedModel, request: Request, service: Cont
     def answer() -> Response:
         json_length = request.headers.get(tensors.JSON_LENGTH)
         asked, batch = read_tensor(body, encoding, json_length, loaded.stored.features, service)
-        found = _outputs(batch, loaded, service)
+        found = _outputs(batch, loaded, asked, service)
         heading: dict[str, Any] = {"model_name": name, "model_version": loaded.id}
         if batch.warnings:
             heading["parameters"] = {"warnings": " ".join(batch.warnings)}
-        return tensors.answer(
-            heading | ({} if asked.id is None else {"id": asked.id}), found, asked
-        )
+        if asked.id is not None:
+            heading["id"] = asked.id
+        response = tensors.answer(heading, found, asked)
+        service.metrics.count_points(loaded.name, found["outlier"])
+        return response
 
     most_points = len(body) // len(loaded.stored.model.features)
     if not encoding and is_quick(len(body), most_points, loaded):
@@ -106,6 +108,7 @@ async def get_model_metadata(name: ModelName, service: Service) -> ModelMetadata
     loaded = await service.predictors.get(name)
     model, n_classes = loaded.stored.model, len(loaded.predictor.classes)
     typicality = TensorMetadata(name="typicality", datatype="FP64", shape=[-1])
+    names = TensorMetadata(name="names", datatype="BYTES", shape=[-1])
     return ModelMetadata(
         name=name,
         versions=[loaded.id],
@@ -119,6 +122,7 @@ async def get_model_metadata(name: ModelName, service: Service) -> ModelMetadata
             TensorMetadata(name="log_density", datatype="FP64", shape=[-1]),
             TensorMetadata(name="outlier", datatype="BOOL", shape=[-1]),
             *([typicality] if model.calibration else []),
+            *([names] if loaded.namer.has_names else []),
         ],
     )
 
@@ -157,7 +161,9 @@ async def _at_version(name: str, version: str, service: Context) -> LoadedModel:
     return loaded
 
 
-def _outputs(batch: Batch, loaded: LoadedModel, service: Context) -> dict[str, Array]:
+def _outputs(
+    batch: Batch, loaded: LoadedModel, asked: InferenceRequest, service: Context
+) -> dict[str, Array]:
     check_size(batch.points.shape[0], loaded, service.settings)
     batch = settled(batch, loaded)
     if batch.source_rows is not None:
@@ -168,6 +174,10 @@ def _outputs(batch: Batch, loaded: LoadedModel, service: Context) -> dict[str, A
         )
     found = loaded.predictor.assess(batch.points)
     outputs = found._asdict() | {"labels": _classes(loaded)[found.labels]}
+    wanted = [output.name for output in asked.outputs or ()]
+    if "names" in wanted or (loaded.namer.has_names and not wanted):
+        names = np.array([name or "" for name in loaded.namer.names], object)
+        outputs["names"] = names[loaded.namer.clusters(batch.points, found.labels)]
     return {name: array for name, array in outputs.items() if array is not None}
 
 

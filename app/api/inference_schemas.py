@@ -6,7 +6,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from core.model import Position
 
-OutputName = Literal["labels", "posteriors", "log_density", "outlier", "typicality"]
+OutputName = Literal["labels", "posteriors", "log_density", "outlier", "typicality", "names"]
 Datatype = Literal[
     "FP64", "FP32", "FP16", "INT64", "INT32", "INT16", "INT8", "UINT64", "UINT32", "UINT16", "UINT8"
 ]
@@ -53,7 +53,7 @@ class InferenceRequest(Message):
     id: str | None = None
     """Echoed in the answer."""
     inputs: list[InputTensor] = Field(min_length=1, max_length=1)
-    outputs: list[RequestedOutput] | None = Field(default=None, max_length=5)
+    outputs: list[RequestedOutput] | None = Field(default=None, max_length=6)
     """Default: all that the model has."""
     parameters: RequestParameters | None = None
 

@@ -128,4 +128,6 @@ def _from_lists(data: list[Any], shape: list[int]) -> Floats:
 def _as_bytes(array: Array) -> bytes:
     if array.dtype.kind != "O":
         return array.astype(array.dtype.newbyteorder("<"), copy=False).tobytes()
-    return b"".join(len(text).to_bytes(4, "little") + text for text in map(str.encode, array))
+    texts = array.tolist()
+    packed = {text: len(text.encode()).to_bytes(4, "little") + text.encode() for text in set(texts)}
+    return b"".join(map(packed.__getitem__, texts))

@@ -2,11 +2,13 @@
 
 import os
 import tempfile
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import product
 from typing import Any, get_args
 
+import numpy as np
 from prometheus_client import CollectorRegistry, Counter, Histogram, generate_latest, values
 from prometheus_client.core import (
     CounterMetricFamily,
@@ -21,9 +23,13 @@ from app.store.database import Database
 from app.store.errors import StoreError
 from app.store.jobs import UNFINISHED, Kind, Status
 from app.store.tallies import Tally, tally_jobs
+from core.arrays import Mask
 
 REQUEST_SECONDS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1, 2.5, 10, 60)
 JOB_SECONDS = (0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300, 900, 3600)
+MOST_MODEL_LABELS = 100
+"""In a process. Later names are counted together, under a label that no name can be."""
+OTHER_MODELS = "(other)"
 _SHARED_FOLDER = "PROMETHEUS_MULTIPROC_DIR"
 
 
@@ -61,6 +67,15 @@ class Metrics:
             buckets=REQUEST_SECONDS,
         )
         self._series: dict[tuple[str, str, int], tuple[Counter, Histogram]] = {}
+        self._points, self._outliers = (
+            Counter(name, meaning, ["model"], registry=None if is_shared else self._registry)
+            for name, meaning in (
+                ("subspaced_classified_points", "Points that a named model classified."),
+                ("subspaced_classified_outliers", "The outliers among those points."),
+            )
+        )
+        self._model_series: dict[str, tuple[Counter, Counter]] = {}
+        self._adding_a_model = threading.Lock()
 
     def count_request(self, method: str, route: str, status: int, seconds: float) -> None:
         key = method, route, status
@@ -69,6 +84,21 @@ class Metrics:
         requests, latency = self._series[key]
         requests.inc()
         latency.observe(seconds)
+
+    def count_points(self, model_name: str | None, outlier: Mask) -> None:
+        """A model without a name is not counted: each refit would add a series for its id."""
+        if model_name is None:
+            return
+        points, outliers = self._model_series.get(model_name) or self._series_for(model_name)
+        points.inc(len(outlier))
+        if n_outliers := int(np.count_nonzero(outlier)):
+            outliers.inc(n_outliers)
+
+    def _series_for(self, model_name: str) -> tuple[Counter, Counter]:
+        with self._adding_a_model:
+            label = model_name if len(self._model_series) < MOST_MODEL_LABELS else OTHER_MODELS
+            series = self._points.labels(label), self._outliers.labels(label)
+            return self._model_series.setdefault(label, series)
 
     def exposition(self) -> bytes:
         return generate_latest(self._registry)

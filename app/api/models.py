@@ -1,18 +1,17 @@
-"""Models: list, look at, delete, and the assignment of each row."""
+"""Models: list, look at, name the clusters, delete, and the assignment of each row."""
 
 from typing import Annotated, Any, Literal
 
-import numpy as np
 from fastapi import Path, Query, Request, Response
 from fastapi.responses import StreamingResponse
 
 from app.answers import RowAssignments
+from app.api import assignments
 from app.api.context import Service
 from app.api.errors import ApiError
-from app.api.models_schemas import FittedModel, ModelReference
+from app.api.models_schemas import FittedModel, ModelReference, NamedCluster, NewClusterName
 from app.api.routing import MOST_ROWS, Offset, Paging, attachment, json_response, strict_router
-from app.api.spreadsheets import csv_chunks
-from app.store.models import Assignments, ModelSummary
+from app.store.models import HEAVY_CLUSTER_FIELDS, HEAVY_FIELDS, ModelSummary
 from app.store.paging import Page
 from core.model import Cluster
 
@@ -22,6 +21,15 @@ WIDE_FEATURES = 500
 """Above this, a model leaves its clusters' largest fields to the route for one cluster."""
 _LARGE_FIELDS = {"basis", "subspace", "density", "parts"}
 
+ClusterId = Annotated[int, Path(ge=0)]
+View = Annotated[
+    Literal["full", "light"],
+    Query(
+        description=f"`light` leaves out the model's {', '.join(HEAVY_FIELDS)}, "
+        f"and the clusters' {', '.join(HEAVY_CLUSTER_FIELDS)}."
+    ),
+]
+
 
 @router.get("/models")
 def list_models(paging: Paging, service: Service) -> Page[ModelSummary]:
@@ -30,27 +38,44 @@ def list_models(paging: Paging, service: Service) -> Page[ModelSummary]:
 
 
 @router.get("/models/{model_id}", response_model=FittedModel)
-def get_model(model_id: ModelReference, service: Service) -> Response:
+def get_model(model_id: ModelReference, service: Service, view: View = "full") -> Response:
     """The clusters, what defines each one, and how well they fit."""
-    stored = service.store.models.get(service.store.models.id_of(model_id))
-    model = stored.model
-    left_out = _LARGE_FIELDS if len(model.features) > WIDE_FEATURES else set()
-    return json_response(
-        stored.summary.model_dump(mode="json")
-        | model.model_dump(exclude={"clusters"})
-        | {"clusters": [_cluster_json(cluster, left_out) for cluster in model.clusters]}
-    )
+    models = service.store.models
+    if view == "light":
+        document = models.light(models.id_of(model_id))
+    else:
+        stored = models.get(models.id_of(model_id))
+        left_out = _LARGE_FIELDS if len(stored.model.features) > WIDE_FEATURES else set()
+        document = stored.summary.model_dump(mode="json") | stored.model.model_dump(
+            exclude={"clusters": {"__all__": left_out}}
+        )
+    return json_response(document | {"clusters": list(map(_own_fields, document["clusters"]))})
 
 
 @router.get("/models/{model_id}/clusters/{cluster_id}", response_model=Cluster)
-def get_cluster(
-    model_id: ModelReference, cluster_id: Annotated[int, Path(ge=0)], service: Service
-) -> Response:
+def get_cluster(model_id: ModelReference, cluster_id: ClusterId, service: Service) -> Response:
     """One cluster with all its fields, however many features there are."""
-    clusters = service.predictors.load(service.store.models.id_of(model_id)).stored.model.clusters
-    if cluster_id >= len(clusters):
-        raise ApiError(404, f"The model's clusters are numbered from 0 to {len(clusters) - 1}.")
-    return json_response(_cluster_json(clusters[cluster_id], set()))
+    loaded = service.predictors.load(service.store.models.id_of(model_id))
+    names = service.store.models.cluster_names(loaded.id)  # The cache's may be a moment old.
+    _require_cluster(cluster_id, len(names))
+    cluster = loaded.stored.model.clusters[cluster_id].model_dump()
+    return json_response(_own_fields(cluster | {"name": names[cluster_id]}))
+
+
+@router.patch("/models/{model_id}/clusters/{cluster_id}")
+def name_cluster(
+    model_id: ModelReference, cluster_id: ClusterId, body: NewClusterName, service: Service
+) -> NamedCluster:
+    """Name a cluster. Every replica follows within a second.
+
+    A job that `follows` the model carries the name over, whatever number the cluster then has.
+    """
+    models = service.store.models
+    model = models.summary(models.id_of(model_id))
+    _require_cluster(cluster_id, model.n_clusters)
+    models.name_cluster(model.id, cluster_id, body.name)
+    service.predictors.refresh()
+    return NamedCluster(model_id=model.id, id=cluster_id, name=body.name)
 
 
 @router.get(
@@ -69,16 +94,13 @@ def get_assignments(
     ] = None,
 ) -> Response:
     """The cluster of each row of the dataset that the model was fitted to."""
-    rows = slice(offset, None if limit is None else offset + limit)
-    models = service.store.models
-    columns = _columns(models.assignments(models.id_of(model_id), rows))
+    found = service.store.models.assignments(service.store.models.id_of(model_id))
+    rows = range(found.n_rows)[offset:][:limit]
+    assignments.check_size(found, rows)
     if format == "csv" or (format is None and "text/csv" in request.headers.get("accept", "")):
-        return StreamingResponse(
-            csv_chunks(_csv_columns(columns, offset)),
-            media_type="text/csv",
-            headers=attachment("assignments.csv"),
-        )
-    return json_response(columns)
+        headers = attachment("assignments.csv")
+        return StreamingResponse(assignments.as_csv(found, rows), 200, headers, "text/csv")
+    return StreamingResponse(assignments.as_json(found, rows), media_type="application/json")
 
 
 @router.delete("/models/{model_id}", status_code=204)
@@ -88,33 +110,11 @@ def delete_model(model_id: ModelReference, service: Service) -> None:
     service.predictors.refresh()
 
 
-def _cluster_json(cluster: Cluster, left_out: set[str]) -> dict[str, Any]:
+def _require_cluster(cluster_id: int, n_clusters: int) -> None:
+    if cluster_id >= n_clusters:
+        raise ApiError(404, f"The model's clusters are numbered from 0 to {n_clusters - 1}.")
+
+
+def _own_fields(cluster: dict[str, Any]) -> dict[str, Any]:
     """Without the fields that belong to other algorithms."""
-    return {
-        name: part
-        for name, part in cluster.model_dump(exclude=left_out).items()
-        if part is not None
-    }
-
-
-def _columns(found: Assignments) -> dict[str, Any]:
-    columns: dict[str, Any] = {"labels": found.labels, "predicted": found.predicted}
-    if found.classes is not None:
-        columns["predicted"] = np.array(found.classes, object)[found.predicted].tolist()
-    if found.memberships is not None:
-        columns["memberships"] = [
-            [cluster for cluster, holds in enumerate(row) if holds]
-            for row in found.memberships.tolist()
-        ]
-    extras = {"row_ids": found.row_ids, "source_rows": found.source_rows}
-    return columns | {name: column for name, column in extras.items() if column is not None}
-
-
-def _csv_columns(columns: dict[str, Any], offset: int) -> dict[str, Any]:
-    table = {"row": columns.get("source_rows", range(offset, offset + len(columns["labels"])))}
-    if "row_ids" in columns:
-        table["id"] = columns["row_ids"]
-    table |= {"label": columns["labels"], "predicted": columns["predicted"]}
-    if "memberships" in columns:
-        table["memberships"] = [" ".join(map(str, row)) for row in columns["memberships"]]
-    return table
+    return {field: part for field, part in cluster.items() if part is not None or field == "name"}

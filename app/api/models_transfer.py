@@ -1,5 +1,6 @@
 """Models as files: export from one service, import into another."""
 
+import hashlib
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from app.api.bodies import MULTIPART, Limit, Upload, spooled
 from app.api.context import Service
 from app.api.docs import FILE_FORM, schema_of
 from app.api.errors import ApiError, describe_invalid
+from app.api.jobs import IdempotencyKey
 from app.api.models_schemas import ModelReference
 from app.api.parsers.caps import stop_the_clock
 from app.api.parsers.channel import Message
@@ -20,7 +22,7 @@ from app.ingest import IngestError, Limits, TooLargeError
 from app.ingest.jsontext import parse_json
 from app.ingest.source import unpacked
 from app.model_file import ModelFile, UnknownFileError, from_file, to_file
-from app.store.models import ModelSummary, NewModel
+from app.store.models import ImportKey, ModelSummary, NewModel
 
 router = strict_router("models")
 
@@ -40,13 +42,17 @@ def export_model(model_id: ModelReference, service: Service) -> Response:
 
 
 @router.post("/models", status_code=201, openapi_extra={"requestBody": _IMPORT_BODY})
-async def import_model(request: Request, response: Response, service: Service) -> ModelSummary:
+async def import_model(
+    request: Request, response: Response, service: Service, idempotency_key: IdempotencyKey = None
+) -> ModelSummary:
     """Store an exported model under a new id. It gives the same posteriors as the original."""
     limit = Limit.of(service.settings, "max_upload_bytes")
     async with spooled(request, limit, service.settings.spool_dir) as file:
 
         def store() -> ModelSummary:
-            stored = service.uploads.run(_read_and_store, file.n_bytes, file=file)
+            stored = service.uploads.run(
+                _read_and_store, file.n_bytes, file=file, key=idempotency_key
+            )
             return service.store.models.summary(stored["id"])
 
         summary = await to_thread.run_sync(store, limiter=service.uploads.threads)
@@ -54,10 +60,16 @@ async def import_model(request: Request, response: Response, service: Service) -
     return summary
 
 
-def _read_and_store(parser: Parser, file: Upload) -> Message:
+def _read_and_store(parser: Parser, file: Upload, key: str | None) -> Message:
+    import_key = None
+    if key is not None:
+        with file.path.open("rb") as content:
+            import_key = ImportKey(key, hashlib.file_digest(content, "sha256").hexdigest())
+    if earlier := parser.store.models.replay(import_key):
+        return {"id": earlier}
     model = _read(file.path, parser.limits)
     stop_the_clock()
-    return {"id": parser.store.models.add(model)}
+    return {"id": parser.store.models.add(model, import_key)}
 
 
 def _read(path: Path, limits: Limits) -> NewModel:

@@ -2,15 +2,18 @@
 
 import threading
 from collections import OrderedDict
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
 from starlette.concurrency import run_in_threadpool
 
-from app.store.models import Models, StoredModel
+from app.store.errors import NotFoundError
+from app.store.models import Models, Standing, StoredModel
+from core.cluster_names import ClusterNamer
 from core.prediction import Predictor
 
 REFRESH_SECONDS = 0.5
-"""How soon a model deleted, or a name moved, through another replica is noticed here."""
+"""How soon a model deleted, a name moved or a cluster named through another replica shows here."""
 MOST_MODELS = 1000
 """However small they are: each refresh names them all in one query."""
 
@@ -19,7 +22,10 @@ MOST_MODELS = 1000
 class LoadedModel:
     stored: StoredModel
     predictor: Predictor
+    namer: ClusterNamer
     nbytes: int
+    name: str | None
+    """The name that it was asked for by; for an id, its first name, if it has one."""
 
     @property
     def id(self) -> str:
@@ -35,6 +41,7 @@ class Predictors:
         self._loaded: OrderedDict[str, LoadedModel] = OrderedDict()
         self._lock = threading.Lock()
         self._loading = threading.Lock()
+        self._refreshing = threading.Lock()
 
     async def get(self, reference: str) -> LoadedModel:
         return self._cached(reference) or await run_in_threadpool(self.load, reference)
@@ -46,21 +53,48 @@ class Predictors:
         with self._loading:  # A burst of requests for a cold model reads it only once.
             if loaded := self._cached(reference):
                 return loaded
-            stored = self._models.get(self._models.id_of(reference))
-            predictor = Predictor(stored.model)
-            loaded = LoadedModel(stored, predictor, predictor.nbytes)
+            standing = self._models.standings([reference]).get(reference)
+            if standing is None:
+                raise NotFoundError("model", reference)
+            loaded = self._held(standing.model_id) or self._read(standing.model_id)
+            loaded = self._brought_up_to(standing, loaded)
             self._keep(reference, loaded)
             return loaded
 
     def refresh(self) -> None:
-        """Drop every entry whose id or name no longer leads to the same model."""
+        """Drop each entry whose id or name no longer leads to its model, and update the names."""
+        with self._refreshing:  # Or an earlier refresh might undo a later one.
+            with self._lock:
+                held = dict(self._loaded)
+            standings = self._models.standings(list(held)) if held else {}
+            for reference, loaded in held.items():
+                standing, current = standings.get(reference), None
+                if standing and standing.model_id == loaded.id:
+                    with suppress(NotFoundError):
+                        current = self._brought_up_to(standing, loaded)
+                with self._lock:
+                    if current is None:
+                        self._loaded.pop(reference, None)
+                    elif self._loaded.get(reference) is loaded:
+                        self._loaded[reference] = current
+
+    def _read(self, model_id: str) -> LoadedModel:
+        stored = self._models.get(model_id)
+        predictor = Predictor(stored.model)
+        namer = ClusterNamer(predictor, [cluster.name for cluster in stored.model.clusters])
+        return LoadedModel(stored, predictor, namer, predictor.nbytes, None)
+
+    def _brought_up_to(self, standing: Standing, loaded: LoadedModel) -> LoadedModel:
+        if standing.revision > loaded.stored.revision:
+            current = self._models.revised_names(loaded.id)
+            namer = ClusterNamer(loaded.predictor, current.names)
+            loaded = replace(loaded, stored=loaded.stored.renamed(current), namer=namer)
+        return loaded if loaded.name == standing.name else replace(loaded, name=standing.name)
+
+    def _held(self, model_id: str) -> LoadedModel | None:
+        """The model, if it is here under any id or name."""
         with self._lock:
-            held = {reference: loaded.id for reference, loaded in self._loaded.items()}
-        current = self._models.resolve(list(held)) if held else {}
-        with self._lock:
-            for reference, model_id in held.items():
-                if current.get(reference) != model_id:
-                    self._loaded.pop(reference, None)
+            return next((each for each in self._loaded.values() if each.id == model_id), None)
 
     def _cached(self, reference: str) -> LoadedModel | None:
         with self._lock:

@@ -5,7 +5,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from app.api import metrics
 from app.store.errors import UnavailableError
-from tests.support.api import Api, eventually
+from tests.support.api import POINTS, Api, eventually
 from tests.support.rigging import HELD
 
 REQUESTS = "subspaced_http_requests_total"
@@ -31,6 +31,21 @@ def test_requests_are_counted_by_route_and_never_by_what_a_caller_chose(start_ap
     assert total(REQUESTS, route="other") == total(REQUESTS, route="/jobs", status="200") == 1
     assert total("subspaced_http_request_duration_seconds_count", route="/jobs/{job_id}") == 2
     assert "three" not in api.get("/metrics").text
+
+
+def test_points_and_outliers_are_counted_under_a_bounded_number_of_names(api, monkeypatch):
+    monkeypatch.setattr(metrics, "MOST_MODEL_LABELS", 2)
+    model_id, points = api.fit(), [*POINTS[:3].tolist(), [1e6] * 4]
+    n_outliers = sum(api.classify(model_id, points)["outlier"])  # No name yet, so not counted.
+    for name in "abcd":
+        api.name(name, model_id)
+        api.classify(name, points)
+    tensor = {"name": "points", "shape": [4, 4], "datatype": "FP64", "data": points}
+    api.post(f"/v2/models/{model_id}/infer", json={"inputs": [tensor]})
+    total = scrape(api)
+    counted = [total("subspaced_classified_points_total", model=m) for m in ("a", "b", "(other)")]
+    assert counted == [8, 4, 8]
+    assert total("subspaced_classified_outliers_total") == 5 * n_outliers > 0
 
 
 def test_the_queue_and_jobs_outcomes_are_the_same_on_every_replica(start_api, database_url, gate):

@@ -5,6 +5,8 @@ import numpy as np
 from sklearn.datasets import load_iris
 from sklearn.metrics import adjusted_rand_score
 
+from app.api import assignments as answers
+from app.store import assignments, matrices
 from tests.support.api import COLUMNS, POINTS, TRUTH, csv_text, ok, refusal
 
 
@@ -45,6 +47,57 @@ def test_a_wide_model_leaves_large_fields_to_the_route_for_one_cluster(shared_ap
     whole = ok(shared_api.get(f"/models/{model_id}/clusters/0"))
     assert whole.keys() - listed.keys() == {"basis", "density"}
     assert len(listed["weights"]) == 501
+
+
+def test_the_light_view_is_the_full_one_without_its_matrices_and_reads_none(
+    shared_api, monkeypatch
+):
+    points = np.random.default_rng(0).normal(size=(60, 300)) + np.repeat([[0], [9]], 30, axis=0)
+    model_id = shared_api.fit(shared_api.upload(points), "auto", params={"n_clusters": 2})
+    full = shared_api.get(f"/models/{model_id}")
+    monkeypatch.delattr(matrices, "read")
+    light = shared_api.get(f"/models/{model_id}", params={"view": "light"})
+    assert len(light.content) < len(full.content) / 5
+
+    full, light = ok(full), ok(light)
+    for whole, cluster in zip(full.pop("clusters"), light.pop("clusters"), strict=True):
+        assert whole.keys() - cluster.keys() == {"center", "basis", "density", "parts"}
+        assert cluster.items() <= whole.items()
+    assert light.items() <= full.items()
+    assert {"projection", "scaling"} <= full.keys() - light.keys()
+
+
+def test_a_model_is_the_same_with_its_arrays_in_binary_as_in_json(api, database_url, monkeypatch):
+    dataset_id, exports = api.upload(), []
+    for fewest in (1, np.inf):
+        monkeypatch.setattr(matrices, "FEWEST_NUMBERS", fewest)
+        exports.append(api.get(f"/models/{api.fit(dataset_id, 'auto')}/export").content)
+    assert exports[0] == exports[1]
+
+
+def test_assignments_do_not_depend_on_the_blocks(shared_api, monkeypatch):
+    ids = [f"part-{i}" for i in range(len(POINTS))]
+    rows = [[each, *row] for each, row in zip(ids, POINTS.tolist(), strict=True)]
+    dataset_id = shared_api.upload(csv_text(["id", *COLUMNS], rows))
+
+    def downloads():
+        model_id, page = shared_api.fit(dataset_id), {"offset": 60, "limit": 200}
+        assert shared_api.assignments(model_id, **page)["row_ids"] == ids[60:260]
+        assert shared_api.assignments(model_id, offset=300)["row_ids"] == []
+        return shared_api.assignments(model_id), as_csv(shared_api, model_id, **page)
+
+    in_one_block = downloads()
+    monkeypatch.setattr(assignments, "ID_BLOCK_ROWS", 64)
+    monkeypatch.setattr(answers, "ID_BLOCK_ROWS", 47)
+    assert downloads() == in_one_block
+
+
+def test_a_long_class_name_is_not_repeated_without_end(shared_api, monkeypatch):
+    names = np.array(["x" * 1000, "short"])[TRUTH.clip(0)]
+    model_id = shared_api.fit(shared_api.upload(labels=names), "classifier")
+    monkeypatch.setattr(answers, "MOST_REPEATED", 100_000)
+    assert "limit is 100 rows" in refusal(shared_api.get(f"/models/{model_id}/assignments"), 413)
+    assert len(shared_api.assignments(model_id, offset=200)["predicted"]) == 100
 
 
 def test_assignments_can_be_paged(shared_api):

@@ -3,6 +3,7 @@ import gzip
 import json
 import os
 import random
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -63,6 +64,18 @@ def test_an_export_imports_whatever_the_limits_on_json_and_also_gzipped(start_ap
     copies = ok(as_json, 201)["id"], imported(api, content), imported(api, gzip.compress(content))
     for copied in copies:
         assert_same_answers(api, original, copied, POINTS[:5])
+
+
+def test_a_repeated_import_makes_no_second_model(start_api, database_url):
+    api, content = start_api(workers=0), (RELEASED / "model-format-2.json").read_bytes()
+
+    def send(file):
+        return api.post("/models", files={"file": file}, headers={"Idempotency-Key": "once"})
+
+    with ThreadPoolExecutor(3) as pool:
+        ids = {ok(response, 201)["id"] for response in pool.map(send, [content] * 3)}
+    assert "different file" in refusal(send(content + b" "), 409)
+    assert [model["id"] for model in api.items("/models")] == list(ids)
 
 
 def test_an_imported_model_has_a_report_but_no_assignments(shared_api, document):
