@@ -41,9 +41,12 @@ def number_in(value: str) -> float | None:
 
 
 def has_few_values(column: Annotation) -> bool:
-    """Whether its values tell rows apart and repeat, as names and free text do not."""
-    n_cells = int(np.count_nonzero(column.codes != UNKNOWN))
-    return 2 <= len(column.values) <= min(FEW_VALUES, n_cells // 2)
+    return are_few(len(column.values), int(np.count_nonzero(column.codes != UNKNOWN)))
+
+
+def are_few(n_values: int, n_cells: int) -> bool:
+    """Whether a column's values tell rows apart and repeat, as names and free text do not."""
+    return 2 <= n_values <= min(FEW_VALUES, n_cells // 2)
 
 
 def _meaning(value: str) -> str | float:

@@ -58,13 +58,20 @@ class Upload:
         return self.path.stat().st_size
 
 
-def limits_of(settings: Settings) -> Limits:
+def upload_limits(settings: Settings) -> Limits:
     return Limits(
         settings.max_upload_bytes,
         settings.max_cells,
         settings.max_json_bytes,
         settings.max_json_depth,
+        settings.max_whole_bytes,
+        settings.max_whole_cells,
     )
+
+
+def limits_of(settings: Settings) -> Limits:
+    """For a body that is held in memory."""
+    return upload_limits(settings).whole()
 
 
 def media_type(request: Request) -> str:

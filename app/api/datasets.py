@@ -5,21 +5,16 @@ from typing import Annotated, Any
 
 import numpy as np
 from anyio import to_thread
-from fastapi import Query, Request, Response
-from pydantic import Field
+from fastapi import Header, Query, Request, Response
 
 from app.api import examples
-from app.api.bodies import MULTIPART, Limit, Upload, is_json, spooled
+from app.api.bodies import MULTIPART, Limit, is_json, spooled
 from app.api.context import Service
 from app.api.docs import BINARY, FILE_FORM, schema_of
 from app.api.errors import ApiError
-from app.api.parsers.caps import stop_the_clock
-from app.api.parsers.channel import Message
-from app.api.parsers.child import Parser
 from app.api.routing import MOST_ROWS, Offset, Paging, json_response, strict_router
-from app.ingest import ReadOptions, read_table, table_from_json
-from app.ingest.jsontext import parse_json
-from app.store.datasets import Contents, Dataset
+from app.api.uploads import UploadOptions, digest_of, read_and_store
+from app.store.datasets import Dataset, UploadKey
 from app.store.paging import Page
 from core.arrays import Points, dense
 from core.model import Document, Position
@@ -30,11 +25,6 @@ MOST_CELLS_SHOWN = 20_000_000
 """In one answer of /rows, which takes about 20 bytes of memory a cell."""
 _CELLS_A_CATEGORY = 10
 """A value's name may be as long as this many numbers."""
-
-
-class UploadOptions(ReadOptions):
-    name: str | None = Field(default=None, max_length=255)
-    """A name to know it by; the file's name if left out."""
 
 
 class InlineDataset(Document):
@@ -58,6 +48,16 @@ class Rows(Document):
     """A category is given by name, and is null where it is missing."""
 
 
+IdempotencyKey = Annotated[
+    str | None,
+    Header(
+        min_length=1,
+        max_length=255,
+        description="Sending the same key, content and options again gives the same dataset, "
+        "not a second one.",
+    ),
+]
+
 _UPLOAD_BODY = {
     "required": True,
     "content": {
@@ -76,6 +76,7 @@ async def upload_dataset(
     response: Response,
     options: Annotated[UploadOptions, Query()],
     service: Service,
+    idempotency_key: IdempotencyKey = None,
 ) -> Dataset:
     """Store a table of numbers. Its format and layout are detected, and `warnings` says how."""
     settings, inline = service.settings, is_json(request)
@@ -83,8 +84,11 @@ async def upload_dataset(
     async with spooled(request, limit, settings.spool_dir) as file:
 
         def store() -> Dataset:
+            key = UploadKey(idempotency_key, digest_of(file, options)) if idempotency_key else None
+            if key and (earlier := service.store.datasets.replay(key)):
+                return earlier
             stored = service.uploads.run(
-                _read_and_store, file.n_bytes, file=file, options=options, inline=inline
+                read_and_store, file.n_bytes, file=file, options=options, inline=inline, key=key
             )
             return service.store.datasets.get(stored["id"])
 
@@ -127,40 +131,6 @@ def get_rows(
 def delete_dataset(dataset_id: str, service: Service) -> None:
     """Its models stay, and so does a running job that has already read it."""
     service.store.datasets.delete(dataset_id)
-
-
-def _read_and_store(parser: Parser, file: Upload, options: UploadOptions, inline: bool) -> Message:
-    limits = parser.limits
-    if inline:
-        table = table_from_json(parse_json(file.path.read_bytes(), limits), options, limits)
-    else:
-        table = read_table(
-            file.path, options, limits, filename=file.filename, content_type=file.content_type
-        )
-    stop_the_clock()
-    contents = Contents(
-        points=table.points,
-        features=table.features,
-        labels=table.labels,
-        row_ids=table.row_ids,
-        source_rows=table.source_rows,
-        missing=table.missing,
-        fill=table.fill,
-        naming=table.naming,
-        left_out=table.left_out,
-        categories=table.categories,
-        annotations=table.annotations,
-    )
-    dataset = parser.store.datasets.add(
-        contents,
-        gaps=table.gaps,
-        name=options.name or file.filename,
-        label_column=table.label_column,
-        id_column=table.id_column,
-        n_source_rows=table.n_source_rows,
-        warnings=table.warnings,
-    )
-    return {"id": dataset.id}
 
 
 def _by_name(points: Points, dataset: Dataset) -> Any:

@@ -1,27 +1,30 @@
-"""Gather a frame's batches into one matrix, refusing any cell that is no usable number."""
+"""Gather a frame's batches into a matrix on disk, refusing any cell that is no usable number."""
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from app.columns import Features
+from app.ingest.blocks import Blocks
 from app.ingest.categories import Categories
+from app.ingest.disk import DiskArray, DiskTexts
 from app.ingest.doubts import doubts_about
+from app.ingest.draft import Draft
 from app.ingest.errors import IngestError, quote
-from app.ingest.frame import Batch, Column, Frame, Hint, as_text, joined
-from app.ingest.labels import set_labels
+from app.ingest.frame import Batch, Column, Frame, Hint, as_text
+from app.ingest.labels import Labels, set_labels
 from app.ingest.limits import Limits, check_width
 from app.ingest.names import label_row_names, tidy, unique_names
 from app.ingest.numerals import Cells, NumberReader, is_number, truth_values
 from app.ingest.options import ReadOptions
 from app.ingest.roles import Roles, choose_roles
-from app.ingest.table import Table, default_names
+from app.ingest.table import default_names
 from app.ingest.values import first_unusable, unusable
 from app.ingest.vectors import item_names, read_vectors
 from core.arrays import Floats
 
 
-def assemble(frame: Frame, options: ReadOptions, limits: Limits, wanted: Features) -> Table:
+def assemble(frame: Frame, options: ReadOptions, limits: Limits, wanted: Features) -> Draft:
     """The frame as a table, with NaN in missing cells. `wanted`: a model's features, if any."""
     if not frame.first.columns or not len(frame.first.columns[0]):
         raise IngestError(
@@ -30,7 +33,7 @@ def assemble(frame: Frame, options: ReadOptions, limits: Limits, wanted: Feature
         )
     limits.check_table(len(frame.first.columns[0]), len(frame.first.columns))
     roles = choose_roles(frame, options, wanted)
-    gathered = _Gathered(roles, options, limits, NumberReader(options, frame.delimiter))
+    gathered = _Gathered(frame, roles, options, limits)
     categories = Categories(roles, options, wanted)
     gathered.add(frame.first)
     categories.add(frame.first)
@@ -39,7 +42,6 @@ def assemble(frame: Frame, options: ReadOptions, limits: Limits, wanted: Feature
         gathered.add(batch)
         categories.add(batch)
     table = gathered.transposed(frame) if options.transpose else gathered.table(frame)
-    table.n_source_rows = table.points.shape[0]
     is_judged = not (roles.chosen or roles.vectors or wanted or options.transpose)
     doubts = doubts_about(table.points, table.features) if is_judged else []
     table = categories.beside(
@@ -56,16 +58,15 @@ def assemble(frame: Frame, options: ReadOptions, limits: Limits, wanted: Feature
 
 
 class _Gathered:
-    def __init__(
-        self, roles: Roles, options: ReadOptions, limits: Limits, numbers: NumberReader
-    ) -> None:
-        self.roles, self.options, self.limits, self.numbers = roles, options, limits, numbers
+    def __init__(self, frame: Frame, roles: Roles, options: ReadOptions, limits: Limits) -> None:
+        self.roles, self.options, self.limits = roles, options, limits
+        self.numbers = NumberReader(options, frame.delimiter)
         self.scalars = [j for j in roles.features if j not in roles.vectors]
         width = len(self.scalars) + sum(roles.vectors.values())
         check_width(width)
-        self.points = np.empty((0, width))
-        self.labels: list[str] = []
-        self.row_ids: list[str] = []
+        is_single = roles.features and frame.single.issuperset(roles.features)
+        self.points = DiskArray.scratch(np.float32 if is_single else np.float64, width)
+        self.labels, self.row_ids = Labels(options.missing_labels), DiskTexts()
         self.label_name = None if roles.label is None else roles.names[roles.label]
         self.unproven = {k for k, j in enumerate(self.scalars) if j in roles.unproven}
         self.disproven: list[int] = []
@@ -77,18 +78,17 @@ class _Gathered:
         if not n_rows:
             return
         self.limits.check_cells((start + n_rows) * max(len(batch.columns), self.points.shape[1]))
-        values = self._with_vectors(batch) if self.roles.vectors else self._convert(batch)
-        # Growing in place remaps the pages and copies none, so the peak is one matrix.
-        self.points.resize((start + n_rows, values.shape[1]), refcheck=False)
-        self.points[start:] = values
+        self.points.append(
+            self._with_vectors(batch) if self.roles.vectors else self._convert(batch)
+        )
         if self.roles.label is not None:
-            self.labels += _labels(batch.columns[self.roles.label])
+            self.labels.append(_storable(batch.columns[self.roles.label]))
         if self.roles.id is not None:
-            self.row_ids += _strings(batch.columns[self.roles.id])
+            self.row_ids.append(_storable(batch.columns[self.roles.id]))
 
-    def table(self, frame: Frame) -> Table:
+    def table(self, frame: Frame) -> Draft:
         names = self.roles.names
-        table = Table(self.points, [names[j] for j in self.roles.features])
+        table = Draft(Blocks.of(self.points), [names[j] for j in self.roles.features])
         table.naming = "position" if frame.names is None else "given"
         table.left_out = self.roles.left_out
         if self.roles.vectors and frame.names is None:
@@ -107,7 +107,7 @@ class _Gathered:
             table.row_ids, table.id_column = self.row_ids, names[self.roles.id]
         return self._with_labels(table)
 
-    def transposed(self, frame: Frame) -> Table:
+    def transposed(self, frame: Frame) -> Draft:
         """The file's columns as points, and its row ids as the names of the features."""
         if self.options.label_column and self.label_name is None:
             raise IngestError(
@@ -118,19 +118,19 @@ class _Gathered:
             raise IngestError("The table has no column of numbers. Check delimiter and skip_rows.")
         if not len(self.points):
             raise IngestError("The table is empty but for its labels. Send rows of numbers.")
-        self.limits.check_array(*self.points.T.shape)
-        given = self.row_ids or frame.ids or []
+        self.limits.check_array(*self.points.shape[::-1])
+        given = self.row_ids[:] or frame.ids or []
         names = [tidy(name) for name in given] or default_names(len(self.points))
         features, warnings = unique_names(names)
-        table = Table(np.ascontiguousarray(self.points.T), features, warnings=warnings)
+        table = Draft(Blocks.of(self.points.transposed()), features, warnings=warnings)
         table.naming = "given" if given else "position"
         if frame.names is not None:
             table.row_ids = [self.roles.names[j] for j in self.roles.features]
         return self._with_labels(table)
 
-    def _with_labels(self, table: Table) -> Table:
+    def _with_labels(self, table: Draft) -> Draft:
         if self.label_name is not None:
-            set_labels(table, self.label_name, self.labels, self.options)
+            set_labels(table, self.label_name, self.labels)
         return table
 
     def _item_names(self) -> list[str]:
@@ -144,12 +144,14 @@ class _Gathered:
     def _take_label_row(self, batch: Batch) -> Batch:
         if self.roles.id is None or self.label_name is not None:
             return batch
-        names, wanted = _strings(batch.columns[self.roles.id]), label_row_names(self.options)
+        names = _storable(batch.columns[self.roles.id]).to_pylist()
+        wanted = label_row_names(self.options)
         row = next((row for row, name in enumerate(names) if name.lower() in wanted), None)
         if row is None:
             return batch
         self.label_name = names[row]
-        self.labels = [_labels(batch.columns[j][row : row + 1])[0] for j in self.roles.features]
+        cells = [_storable(batch.columns[j][row : row + 1])[0].as_py() for j in self.roles.features]
+        self.labels = Labels.of(cells, self.options.missing_labels)
         kept = np.delete(np.arange(len(names)), row)
         columns = [column.take(pa.array(kept)) for column in batch.columns]
         return Batch(columns, lambda position: batch.place(kept[position]))
@@ -205,20 +207,9 @@ class _Gathered:
         return f"{batch.place(row)}, column {quote(self.roles.names[j])}"
 
 
-def _strings(column: Column) -> list[str]:
+def _storable(column: Column) -> Column:
     """Cells as text that any database takes."""
-    strings: list[str] = (
-        pc.replace_substring(as_text(column), "\0", "").to_numpy(zero_copy_only=False).tolist()
-    )
-    return strings
-
-
-def _labels(column: Column) -> list[str]:
-    """Rows of one class share one string."""
-    encoded = joined([as_text(column)]).dictionary_encode()
-    classes = _strings(encoded.dictionary)
-    labels: list[str] = np.array(classes, object)[encoded.indices.to_numpy()].tolist()
-    return labels
+    return pc.replace_substring(as_text(column), "\0", "")
 
 
 def _stray_word(place: str, word: str) -> IngestError:

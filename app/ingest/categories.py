@@ -1,20 +1,23 @@
 """Columns of categories: each cell as its position among the column's values."""
 
+from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import DTypeLike
 
-from app.categories import FEW_VALUES, MOST_VALUES, has_few_values, number_in, spelt
+from app.categories import FEW_VALUES, MOST_VALUES, are_few, number_in, spelt
 from app.columns import Features
+from app.ingest.disk import DiskArray
+from app.ingest.draft import Draft
 from app.ingest.errors import IngestError, listing, quote
 from app.ingest.frame import UNREAD, Batch, Column, as_text, joined
 from app.ingest.numerals import MISSING
 from app.ingest.options import ReadOptions
 from app.ingest.roles import Roles
 from app.ingest.spellings import merged
-from app.ingest.table import Table
-from core.arrays import Ints
+from core.arrays import Ints, Points
 from core.categories import UNKNOWN, Annotation
 
 MISSING_CATEGORIES = MISSING - {"none"}
@@ -29,29 +32,43 @@ class _Coded:
     def __init__(self, name: str, marks: Collection[str], most: int | None, known: Sequence[str]):
         self._name, self._marks, self._most, self._known = name, marks, most, set(known)
         self._codes: dict[str, int] = {}
-        self._parts: list[Ints] = []
+        self._counts = Counter[int]()
+        self.code_type: DTypeLike = np.int16 if most else np.int32
         self.fault: str | None = None
 
-    def add(self, column: Column) -> None:
-        if self.fault or not len(column):
-            return
+    @property
+    def n_cells(self) -> int:
+        """Those that are not missing."""
+        return self._counts.total() - self._counts[UNKNOWN]
+
+    def add(self, column: Column) -> Ints | int:
+        """The cells' provisional codes, which number the values as they turn up."""
+        if self.fault:
+            return UNKNOWN
         encoded = joined([as_text(column)]).dictionary_encode()
-        codes = []
-        for cell in encoded.dictionary:
+        codes, cells = [], encoded.indices.to_numpy()
+        for cell, count in zip(encoded.dictionary, np.bincount(cells).tolist(), strict=True):
             codes.append(self._code(spelt(cell.as_py())))
             if self.fault:
-                self._parts.clear()
-                return
-        kind = np.int16 if self._most else np.int32
-        self._parts.append(np.array(codes, kind)[encoded.indices.to_numpy()])
+                return UNKNOWN
+            self._counts[codes[-1]] += count
+        provisional: Ints = np.array(codes)[cells]
+        return provisional
 
-    def finished(self) -> Annotation:
-        """With the values sorted, so that they do not depend on the order of the rows."""
+    def finished(self, *, merges: bool) -> tuple[Annotation, list[str]]:
+        """The values, and the spellings that were merged into them.
+
+        The values are sorted, so that they do not depend on the order of the rows. `codes` has
+        the final code for each provisional one, and for UNKNOWN last.
+        """
         values = sorted(self._codes, key=_numbers_first)
-        codes = np.concatenate(self._parts)
-        renumbered = np.full(len(values) + 1, UNKNOWN, codes.dtype)
-        renumbered[[self._codes[value] for value in values]] = np.arange(len(values))
-        return Annotation(self._name, values, renumbered[codes])
+        provisional = [self._codes[value] for value in values]
+        final: Ints = np.full(len(values) + 1, UNKNOWN, self.code_type)
+        final[provisional] = np.arange(len(values))
+        column = Annotation(self._name, values, final)
+        if not merges:
+            return column, []
+        return merged(column, np.array([self._counts[code] for code in provisional]))
 
     def _code(self, value: str) -> int:
         if value.lower() in self._marks and value not in self._known:
@@ -76,30 +93,40 @@ class Categories:
         self._columns = {j: _Coded(roles.names[j], marks, most, known) for j in roles.categories}
         texts = roles.texts if roles.takes_texts else roles.texts[:_MOST_ANNOTATIONS]
         self._columns |= {j: _Coded(roles.names[j], marks, FEW_VALUES, ()) for j in texts}
+        self._places = {j: place for place, j in enumerate(self._columns)}
+        self._codes = DiskArray.scratch(np.int16 if most else np.int32, len(self._columns))
 
     def add(self, batch: Batch) -> None:
+        if not self._columns or not len(batch.columns[0]):
+            return
+        codes = np.empty((len(batch.columns[0]), len(self._columns)), self._codes.dtype)
         for j, column in self._columns.items():
-            column.add(batch.columns[j])
+            codes[:, self._places[j]] = column.add(batch.columns[j])
             if column.fault and j in self._roles.categories:
                 raise IngestError(
                     f"Column {quote(self._roles.names[j])} {column.fault}, so it cannot be a "
                     "categorical feature. Give it fewer and shorter values, or leave it out of "
                     "category_columns."
                 )
+        self._codes.append(codes)
 
-    def beside(self, table: Table, sources: list[int]) -> Table:
+    def beside(self, table: Draft, sources: list[int]) -> Draft:
         """`sources` has the file's column for each of the table's features so far."""
         roles = self._roles
-        found = {j: column.finished() for j, column in self._columns.items() if not column.fault}
-        if self._merges:
-            table.warnings += _merge_spellings(found)
-        few = [j for j in roles.texts if j in found and has_few_values(found[j])]
+        found, warnings = self._finished()
+        table.warnings += warnings
+        few = [
+            j
+            for j in roles.texts
+            if j in found and are_few(len(found[j].values), self._columns[j].n_cells)
+        ]
         chosen = sorted([*roles.categories, *(few if roles.takes_texts else ())])
         features = {j: found.pop(j) for j in chosen}
         names = {each.name for each in features.values()}
+        described = dict([each for each in found.items() if each[1].values][:_MOST_ANNOTATIONS])
         table = replace(
-            _with_features(table, sources, features, roles.order),
-            annotations=[each for each in found.values() if each.values][:_MOST_ANNOTATIONS],
+            self._with_features(table, sources, features),
+            annotations=lambda rows: self._read(described, rows),
             left_out=[name for name in table.left_out if name not in names],
         )
         if not roles.chosen:
@@ -112,45 +139,59 @@ class Categories:
             )
         return table
 
-
-def _merge_spellings(columns: dict[int, Annotation]) -> list[str]:
-    """In place. The warning, if there is any."""
-    names, spellings = [], []
-    for j, column in columns.items():
-        columns[j], gone = merged(column)
-        names += [column.name] * bool(gone)
-        spellings += gone
-    warning = (
-        f"In {listing(names)}, these were taken for another spelling of a value: "
-        f"{listing(spellings)}. Pass exact_categories=true to keep them apart."
-    )
-    return [warning] if names else []
-
-
-def _with_features(
-    table: Table, sources: list[int], features: dict[int, Annotation], order: list[int]
-) -> Table:
-    if not features:
-        return table
-    if taken := set(table.features).intersection(each.name for each in features.values()):
-        raise IngestError(
-            f"The items of a list would share the name {listing(sorted(taken))} with a column of "
-            "categories. Rename that column."
+    def _finished(self) -> tuple[dict[int, Annotation], list[str]]:
+        """The columns without a fault, and the warning about merged spellings, if there is any."""
+        found, names, spellings = {}, [], []
+        for j, column in self._columns.items():
+            if not column.fault:
+                found[j], gone = column.finished(merges=self._merges)
+                names += [found[j].name] * bool(gone)
+                spellings += gone
+        warning = (
+            f"In {listing(names)}, these were taken for another spelling of a value: "
+            f"{listing(spellings)}. Pass exact_categories=true to keep them apart."
         )
-    rank = {j: position for position, j in enumerate(order)}
-    ranks = [rank[j] for j in (*sources, *features)]
-    targets = np.argsort(np.argsort(ranks, kind="stable"))
-    points = np.empty((table.points.shape[0], len(targets)))
-    points[:, targets[: len(sources)]] = table.points
-    for target, column in zip(targets[len(sources) :], features.values(), strict=True):
-        points[:, target] = np.where(column.codes == UNKNOWN, np.nan, column.codes)
-    names = [*table.features, *(column.name for column in features.values())]
-    return replace(
-        table,
-        points=points,
-        features=[names[position] for position in np.argsort(targets)],
-        categories={column.name: list(column.values) for column in features.values()},
-    )
+        return found, [warning] if names else []
+
+    def _read(self, columns: dict[int, Annotation], rows: slice) -> list[Annotation]:
+        """Finished `columns`, with the codes of these rows."""
+        if not columns:
+            return []
+        provisional = self._codes[rows]
+        return [
+            column._replace(codes=column.codes[provisional[:, self._places[j]]])
+            for j, column in columns.items()
+        ]
+
+    def _with_features(
+        self, table: Draft, sources: list[int], features: dict[int, Annotation]
+    ) -> Draft:
+        if not features:
+            return table
+        if taken := set(table.features).intersection(each.name for each in features.values()):
+            raise IngestError(
+                f"The items of a list would share the name {listing(sorted(taken))} with a column "
+                "of categories. Rename that column."
+            )
+        rank = {j: position for position, j in enumerate(self._roles.order)}
+        ranks = [rank[j] for j in (*sources, *features)]
+        targets = np.argsort(np.argsort(ranks, kind="stable"))
+
+        def widened(rows: slice, numbers: Points) -> Points:
+            points = np.empty((len(numbers), len(targets)), numbers.dtype)
+            points[:, targets[: len(sources)]] = numbers
+            columns = self._read(features, rows)
+            for target, column in zip(targets[len(sources) :], columns, strict=True):
+                points[:, target] = np.where(column.codes == UNKNOWN, np.nan, column.codes)
+            return points
+
+        names = [*table.features, *(column.name for column in features.values())]
+        return replace(
+            table,
+            points=table.points.mapped(widened, shape=(table.points.shape[0], len(targets))),
+            features=[names[position] for position in np.argsort(targets)],
+            categories={column.name: list(column.values) for column in features.values()},
+        )
 
 
 def _account(unused: list[str], few: list[str], are_taken: bool) -> list[str]:

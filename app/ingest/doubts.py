@@ -3,6 +3,7 @@
 import numpy as np
 
 from app.ingest import identifiers
+from app.ingest.blocks import Blocks
 from app.ingest.errors import listing
 from app.ingest.evidence import JUDGED_ROWS
 from core.arrays import Floats
@@ -16,9 +17,10 @@ _MOST_COLUMNS = 1000
 """Beyond these, a table is a matrix of like measurements."""
 
 
-def doubts_about(points: Floats, features: list[str]) -> list[str]:
+def doubts_about(points: Blocks, features: list[str]) -> list[str]:
     doubted: dict[str, list[str]] = {}
-    for position, column in enumerate(points[:JUDGED_ROWS, :_MOST_COLUMNS].T):
+    judged = points.columns(np.arange(min(points.shape[1], _MOST_COLUMNS))).head(JUDGED_ROWS)
+    for position, column in enumerate(judged.T):
         name = features[position]
         if doubt := _doubt(name, column[~np.isnan(column)], is_first=position == 0):
             doubted.setdefault(doubt, []).append(name)

@@ -53,6 +53,8 @@ class Frame:
     """Like `labels`, given beside the table rather than in a column of it."""
     categorical: frozenset[int] = frozenset()
     """Columns that the file declares not to be quantities, however they look."""
+    single: frozenset[int] = frozenset()
+    """Columns whose numbers, or lists of them, the file holds in no more than single precision."""
     warnings: list[str] = field(default_factory=list)
     """A reader may add to these until `rest` is exhausted."""
 

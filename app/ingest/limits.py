@@ -1,6 +1,7 @@
 """How much an upload may hold. Readers check what a file declares before they allocate it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 from app.ingest.errors import TooLargeError
 
@@ -13,28 +14,47 @@ MAX_COLUMNS = 100_000
 _EMPTY_ROW_CELLS = 32
 """An empty sparse row is free to declare, yet gets a label and a posterior like any other."""
 
+_OR_IN_BLOCKS = ". A dataset may be larger as .npy, Parquet, CSV or svmlight"
+
 
 @dataclass(frozen=True)
 class Limits:
-    max_bytes: int = 2 * 2**30
+    max_bytes: int = 16 * 2**30
     """Of a file, after decompression."""
-    max_cells: int = 250_000_000
+    max_cells: int = 2_000_000_000
     """Rows × columns; for sparse data, the stored values."""
     max_json_bytes: int = 128 * 2**20
     max_json_depth: int = 32
+    max_whole_bytes: int = 2 * 2**30
+    max_whole_cells: int = 250_000_000
+    """Like the first two, for what is held in memory rather than read in blocks."""
+    bytes_setting: str = "SUBSPACED_MAX_UPLOAD_BYTES"
+    cells_setting: str = "SUBSPACED_MAX_CELLS"
+    """What a refusal says to raise."""
+
+    def whole(self) -> Self:
+        """The limits on what is held in memory."""
+        limits = self
+        if self.max_whole_bytes < self.max_bytes:
+            remedy = f"SUBSPACED_MAX_WHOLE_BYTES{_OR_IN_BLOCKS}"
+            limits = replace(limits, max_bytes=self.max_whole_bytes, bytes_setting=remedy)
+        if self.max_whole_cells < self.max_cells:
+            remedy = f"SUBSPACED_MAX_WHOLE_CELLS{_OR_IN_BLOCKS}"
+            limits = replace(limits, max_cells=self.max_whole_cells, cells_setting=remedy)
+        return limits
 
     def check_bytes(self, n_bytes: int) -> None:
         if n_bytes > self.max_bytes:
             raise TooLargeError(
                 f"The file holds more than {self.max_bytes:,} bytes once unpacked. "
-                "Send less data, or raise SUBSPACED_MAX_UPLOAD_BYTES."
+                f"Send less data, or raise {self.bytes_setting}."
             )
 
     def check_cells(self, n_cells: int, what: str = "The data") -> None:
         if n_cells > self.max_cells:
             raise TooLargeError(
                 f"{what} has more than the limit of {self.max_cells:,} cells. "
-                "Send fewer rows or columns, or raise SUBSPACED_MAX_CELLS."
+                f"Send fewer rows or columns, or raise {self.cells_setting}."
             )
 
     def check_array(self, n_rows: int, n_features: int, n_stored: int | None = None) -> None:

@@ -1,61 +1,163 @@
 """Missing cells, marked NaN by the readers, filled in or dropped as the user chose."""
 
-from dataclasses import replace
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.sparse import csr_array
 
+from app.ingest.blocks import Blocks, values_of, with_values
+from app.ingest.draft import Draft
 from app.ingest.errors import IngestError, counted, listing, quote
+from app.ingest.medians import medians_of
 from app.ingest.missing_codes import point_out_codes
 from app.ingest.options import Missing
-from app.ingest.table import Table
-from core.arrays import Floats, Ints, Mask, Points, sample_rows
-
-_MEDIAN_ROWS = 20_000
-"""A column without gaps needs its median only for later points; this many rows fix it well."""
+from app.ingest.survey import survey_of
+from app.ingest.table import Table, joined_tables
+from core.arrays import Floats, Ints, Mask, Points
 
 _COLUMNS_SHOWN = 8
 
 
-def settle_missing(table: Table, policy: Missing) -> Table:
-    """The table with its medians, and without NaN but for missing categories, which have none."""
-    codes = point_out_codes(table.points, table.features, table.categories)
-    table = _settled(replace(table, missing=policy, warnings=table.warnings + codes), policy)
-    if coded := [j for j, name in enumerate(table.features) if name in table.categories]:
-        assert table.fill is not None
-        table.fill[coded] = 0
-        if table.gaps is not None:
-            table.points[:, coded] = np.where(table.gaps[:, coded], np.nan, table.points[:, coded])
-    return table
+@dataclass(frozen=True)
+class Settled:
+    """A dataset on which every decision is made, and that only remains to be copied out."""
+
+    draft: Draft
+    policy: Missing
+    fill: Floats
+    has_gaps: bool
+    n_rows: int
+    """Those that are kept."""
+
+    @property
+    def n_bytes(self) -> int:
+        """About what the points take."""
+        points = self.draft.points
+        value_bytes = points.dtype.itemsize + (np.dtype(np.int32).itemsize if points.sparse else 0)
+        return value_bytes * points.n_values * self.n_rows // points.shape[0]
+
+    def blocks(self) -> Iterator[Table]:
+        """Consecutive rows, in the file's precision. Only missing categories are still NaN."""
+        draft, stand_ins = self.draft, self.fill.astype(self.draft.points.dtype)
+        stand_ins[_categorical(draft)] = np.nan
+        for rows, points in draft.points:
+            block = replace(draft.part(rows, points), missing=self.policy, fill=self.fill)
+            if not self.has_gaps:
+                yield block
+            elif self.policy == "median":
+                yield _filled(block, stand_ins)
+            elif (kept := np.flatnonzero(~_incomplete(points))).size:
+                yield _only(block, kept, rows.start)
+
+    def whole(self) -> Table:
+        return joined_tables(list(self.blocks()))
 
 
-def _settled(table: Table, policy: Missing) -> Table:
-    if not np.isnan(np.min(_values(table.points), initial=0.0)):
-        return replace(table, fill=_medians(table.points))
-    per_column, incomplete = _gaps(table.points)
-    empty = per_column == table.points.shape[0]
-    if empty.any():
-        return _settled(_without_columns(table, empty), policy)
-    found = _describe(per_column, table.features)
-    if policy == "error":
+def settle_missing(draft: Draft, policy: Missing) -> Settled:
+    survey = survey_of(draft.points)
+    codes = point_out_codes(draft.points, survey, draft.features, draft.categories)
+    draft, n_missing = _warned(draft, *codes), survey.n_missing
+    if (empty := n_missing == draft.points.shape[0]).any():
+        draft, n_missing = _without_columns(draft, empty), n_missing[~empty]
+    if not n_missing.any():
+        settled = Settled(draft, policy, medians_of(draft.points), False, draft.points.shape[0])
+    elif policy == "median":
+        settled = _to_fill(draft, n_missing)
+    elif policy == "drop":
+        settled = _to_drop(draft, n_missing)
+    else:
         raise IngestError(
-            f"The data has {found}, the first in row {incomplete.argmax() + 1}. "
+            f"The data has {_describe(n_missing, draft.features)}, the first in row "
+            f"{_first_incomplete(draft.points) + 1}. "
             "Fill them in, or pass missing=median or missing=drop."
         )
-    return _drop(table, incomplete, found) if policy == "drop" else _fill(table, per_column, found)
+    settled.fill[_categorical(draft)] = 0
+    return settled
 
 
-def _values(points: Points) -> Floats:
-    values: Floats = points if isinstance(points, np.ndarray) else points.data
-    return values
+def _without_columns(draft: Draft, empty: Mask) -> Draft:
+    if empty.all():
+        raise IngestError("Every cell of the data is empty or missing. Send rows of numbers.")
+    names, kept = np.array(draft.features, object), np.flatnonzero(~empty)
+    categories = {name: values for name, values in draft.categories.items() if values}
+    kind = "number" if len(categories) == len(draft.categories) else "value"
+    return replace(
+        _warned(draft, f"Columns without any {kind} were left out: {listing(list(names[empty]))}."),
+        points=draft.points.columns(kept),
+        features=names[kept].tolist(),
+        categories=categories,
+        left_out=draft.left_out + names[empty].tolist(),
+    )
 
 
-def _gaps(points: Points) -> tuple[Ints, Mask]:
-    """How many cells each column lacks, and which rows lack any."""
-    gaps = np.isnan(_values(points))
-    if not isinstance(points, np.ndarray):
-        gaps = csr_array((gaps, points.indices, points.indptr), shape=points.shape)
-    return gaps.sum(axis=0), gaps.sum(axis=1) > 0
+def _to_fill(draft: Draft, n_missing: Ints) -> Settled:
+    found = _describe(n_missing, draft.features)
+    treatment = (
+        f"The data has {found}. A fit goes by each row's known cells, though /rows shows a "
+        "missing number as its column's median."
+    )
+    if draft.points.sparse:
+        treatment = f"Filled {found} with the column's median."
+    warning = (
+        f"{treatment} Pass missing=drop to leave those rows out, or missing=error to refuse them."
+    )
+    fill = medians_of(draft.points, n_missing)
+    return Settled(_warned(draft, warning), "median", fill, True, draft.points.shape[0])
+
+
+def _to_drop(draft: Draft, n_missing: Ints) -> Settled:
+    points, found = draft.points, _describe(n_missing, draft.features)
+    n_dropped = sum(int(_incomplete(block).sum()) for _, block in points)
+    n_rows = points.shape[0] - n_dropped
+    if not n_rows:
+        raise IngestError(
+            f"No row is complete: the data has {found}. "
+            "Pass missing=median, or leave the emptiest columns out with ignore_columns."
+        )
+    complete = points.mapped(
+        lambda _, block: block[~_incomplete(block)], shape=(n_rows, points.shape[1])
+    )
+    warning = f"Dropped {counted(n_dropped, 'row')} with {found}."
+    return Settled(_warned(draft, warning), "drop", medians_of(complete), True, n_rows)
+
+
+def _filled(block: Table, stand_ins: Floats) -> Table:
+    points = block.points
+    gaps = np.isnan(values_of(points))
+    others = stand_ins if isinstance(points, np.ndarray) else stand_ins[points.indices]
+    filled = with_values(points, np.where(gaps, others, values_of(points)))
+    return replace(block, points=filled, gaps=gaps)
+
+
+def _only(block: Table, kept: Ints, first_row: int) -> Table:
+    rows = kept.tolist()
+    return replace(
+        block,
+        points=block.points[kept],
+        labels=block.labels and [block.labels[row] for row in rows],
+        row_ids=block.row_ids and [block.row_ids[row] for row in rows],
+        annotations=[each._replace(codes=each.codes[kept]) for each in block.annotations],
+        source_rows=first_row + kept,
+    )
+
+
+def _incomplete(points: Points) -> Mask:
+    """Which rows lack a cell."""
+    incomplete: Mask = with_values(points, np.isnan(values_of(points))).sum(axis=1) > 0
+    return incomplete
+
+
+def _first_incomplete(points: Blocks) -> int:
+    found = (rows.start + np.flatnonzero(_incomplete(block)) for rows, block in points)
+    return next(int(rows[0]) for rows in found if rows.size)
+
+
+def _categorical(draft: Draft) -> list[int]:
+    return [j for j, name in enumerate(draft.features) if name in draft.categories]
+
+
+def _warned(draft: Draft, *warnings: str) -> Draft:
+    return replace(draft, warnings=[*draft.warnings, *warnings])
 
 
 def _describe(per_column: Ints, features: list[str]) -> str:
@@ -64,77 +166,3 @@ def _describe(per_column: Ints, features: list[str]) -> str:
     if len(worst) > _COLUMNS_SHOWN:
         parts.append(f"the rest in {counted(len(worst) - _COLUMNS_SHOWN, 'other column')}")
     return f"{counted(int(per_column.sum()), 'missing cell')} ({', '.join(parts)})"
-
-
-def _without_columns(table: Table, empty: Mask) -> Table:
-    if empty.all():
-        raise IngestError("Every cell of the data is empty or missing. Send rows of numbers.")
-    names, kept, points = np.array(table.features, object), np.flatnonzero(~empty), table.points
-    categories = {name: values for name, values in table.categories.items() if values}
-    kind = "number" if len(categories) == len(table.categories) else "value"
-    warning = f"Columns without any {kind} were left out: {listing(names[empty].tolist())}."
-    return replace(
-        table,
-        points=points.take(kept, axis=1) if isinstance(points, np.ndarray) else points[:, kept],
-        features=names[kept].tolist(),
-        categories=categories,
-        left_out=table.left_out + names[empty].tolist(),
-        warnings=[*table.warnings, warning],
-    )
-
-
-def _drop(table: Table, incomplete: Mask, found: str) -> Table:
-    kept = np.flatnonzero(~incomplete)
-    if not kept.size:
-        raise IngestError(
-            f"No row is complete: the data has {found}. "
-            "Pass missing=median, or leave the emptiest columns out with ignore_columns."
-        )
-    points = table.points[kept]
-    warning = f"Dropped {counted(int(incomplete.sum()), 'row')} with {found}."
-    return replace(
-        table,
-        points=points,
-        labels=table.labels and [table.labels[row] for row in kept],
-        row_ids=table.row_ids and [table.row_ids[row] for row in kept],
-        annotations=[each._replace(codes=each.codes[kept]) for each in table.annotations],
-        source_rows=kept,
-        fill=_medians(points),
-        warnings=[*table.warnings, warning],
-    )
-
-
-def _fill(table: Table, per_column: Ints, found: str) -> Table:
-    points = table.points if _values(table.points).flags.writeable else table.points.copy()
-    fill, gaps = _medians(points), np.isnan(_values(points))
-    if isinstance(points, np.ndarray):
-        for position in np.flatnonzero(per_column):
-            column, absent = points[:, position], gaps[:, position]
-            column[absent] = fill[position] = np.median(column[~absent])
-    else:
-        points.data[gaps] = fill[points.indices[gaps]]
-    treatment = f"Filled {found} with the column's median."
-    if isinstance(points, np.ndarray):
-        treatment = (
-            f"The data has {found}. A fit goes by each row's known cells, though /rows shows a "
-            "missing number as its column's median."
-        )
-    warning = (
-        f"{treatment} Pass missing=drop to leave those rows out, or missing=error to refuse them."
-    )
-    return replace(table, points=points, fill=fill, gaps=gaps, warnings=[*table.warnings, warning])
-
-
-def _medians(points: Points) -> Floats:
-    n_rows, n_features = points.shape
-    sample = points[sample_rows(n_rows, _MEDIAN_ROWS, np.random.default_rng(0))]
-    if isinstance(sample, np.ndarray):
-        medians: Floats = np.median(sample, axis=0, overwrite_input=True)
-        return medians
-    # Only a column that is at least half full can have a median other than zero.
-    medians, by_column = np.zeros(n_features), sample.tocsc()
-    for position in np.flatnonzero(2 * np.diff(by_column.indptr) >= sample.shape[0]):
-        column = by_column[:, [position]].toarray()
-        known = column[~np.isnan(column)]
-        medians[position] = np.median(known) if known.size else 0.0
-    return medians

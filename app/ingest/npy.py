@@ -8,8 +8,10 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 from numpy.lib import format as npy_format
 
+from app.ingest.disk import DiskArray
 from app.ingest.errors import IngestError, quote, refusing_damage
 from app.ingest.limits import Limits
+from app.ingest.source import size_of
 from core.arrays import Floats
 
 _LONGEST_HEADER = 2**14
@@ -65,16 +67,37 @@ def check_matrix(header: Header, limits: Limits | None) -> None:
         limits.check_array(header.shape[0], header.size // header.shape[0])
 
 
-def array_from_bytes(data: bytes | bytearray | memoryview, limits: Limits | None = None) -> Floats:
-    """The 1- or 2-dimensional array in `data`: a view of it, if it is C-ordered float64."""
-    header = read_header(io.BytesIO(data[:_LONGEST_HEADER]))
+def matrix_in(file: IO[bytes], limits: Limits, *, is_one_point: bool) -> DiskArray:
+    """The file's array, which is left on disk. A vector is one column, or else one point."""
+    header = read_header(file)
     check_matrix(header, limits)
-    declared, present = header.size * header.dtype.itemsize, len(data) - header.offset
+    _check_length(header, size_of(file))
+    shape = as_matrix(header.shape, is_one_point=is_one_point)
+    if header.fortran_order:
+        return DiskArray(file, header.dtype, shape[::-1], header.offset).transposed()
+    return DiskArray(file, header.dtype, shape, header.offset)
+
+
+def as_matrix(shape: tuple[int, ...], *, is_one_point: bool) -> tuple[int, ...]:
+    if len(shape) == 2:
+        return shape
+    return (1, *shape) if is_one_point else (*shape, 1)
+
+
+def _check_length(header: Header, n_bytes: int) -> None:
+    declared, present = header.size * header.dtype.itemsize, n_bytes - header.offset
     if declared != present:
         raise IngestError(
             f"The .npy header declares {declared:,} bytes of values, but {present:,} follow it. "
             "Send one whole array, as numpy.save writes it."
         )
+
+
+def array_from_bytes(data: bytes | bytearray | memoryview, limits: Limits | None = None) -> Floats:
+    """The 1- or 2-dimensional array in `data`: a view of it, if it is C-ordered float64."""
+    header = read_header(io.BytesIO(data[:_LONGEST_HEADER]))
+    check_matrix(header, limits)
+    _check_length(header, len(data))
     values = np.frombuffer(data, header.dtype, header.size, header.offset)
     array = values.reshape(header.shape, order="F" if header.fortran_order else "C")
     with np.errstate(over="ignore", invalid="ignore"):

@@ -30,7 +30,7 @@ def read_objects(rows: list[dict[str, Any]], wanted: Features, limits: Limits) -
     _require_keys(rows, [name for name in wanted if name in keys] if keys else [wanted[0]], wanted)
     columns = [column_of([row.get(key) for row in rows]) for key in keys]
     frame = Frame(list(keys), Batch(columns, lambda row: f"points[{row}]"), delimiter=",")
-    return match_features(assemble(frame, _OPTIONS, limits, wanted), wanted)
+    return match_features(assemble(frame, _OPTIONS, limits, wanted).whole(), wanted)
 
 
 def _as_in_the_dataset(rows: list[dict[str, Any]], wanted: Features) -> Table | None:

@@ -1,7 +1,8 @@
 """The ways in: a file for a dataset, a file of points for a model, or a JSON document."""
 
 import codecs
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from email.message import Message
 from pathlib import Path
@@ -10,6 +11,7 @@ from typing import Any
 from app.columns import NO_FEATURES, Features
 from app.ingest import archive, sniff
 from app.ingest.assemble import assemble
+from app.ingest.draft import Draft
 from app.ingest.errors import IngestError
 from app.ingest.formats import (
     arff,
@@ -24,7 +26,7 @@ from app.ingest.formats import (
 from app.ingest.frame import Frame
 from app.ingest.limits import Limits
 from app.ingest.matching import match_features
-from app.ingest.missing import settle_missing
+from app.ingest.missing import Settled, settle_missing
 from app.ingest.options import Format, ReadOptions
 from app.ingest.source import (
     Source,
@@ -32,10 +34,11 @@ from app.ingest.source import (
     guess_code_page,
     head_of,
     marked_encoding,
+    size_of,
 )
 from app.ingest.table import Table
 
-Reader = Callable[[Source], Frame | Table]
+Reader = Callable[[Source], Frame | Draft]
 
 _BINARY_READERS: dict[Format, Reader] = {
     "xlsx": workbook.read,
@@ -53,6 +56,26 @@ _TEXT_READERS: dict[Format, Reader] = {
     "svmlight": svmlight.read,
     "mtx": matrix_market.read,
 }
+_READERS = _BINARY_READERS | _TEXT_READERS
+_IN_BLOCKS: set[Format] = {"npy", "parquet", "csv", "svmlight"}
+"""The formats whose readers hold only some rows at a time."""
+
+
+@contextmanager
+def open_table(
+    path: Path,
+    options: ReadOptions,
+    limits: Limits,
+    *,
+    filename: str | None = None,
+    content_type: str | None = None,
+    on_frame: Callable[[Frame], None] | None = None,
+) -> Iterator[Settled]:
+    """Check a dataset and settle its missing cells. Its blocks can be read while it is open."""
+    with path.open("rb") as file:
+        source = Source(file, options, limits, on_frame=on_frame)
+        with _opened(source, filename, content_type) as draft:
+            yield settle_missing(draft, options.missing)
 
 
 def read_table(
@@ -63,10 +86,11 @@ def read_table(
     filename: str | None = None,
     content_type: str | None = None,
 ) -> Table:
-    """Read a dataset. Missing cells are settled as `options` say."""
-    with path.open("rb") as file:
-        table = _read(Source(file, options, limits), filename, content_type)
-    return settle_missing(table, options.missing)
+    """Read a dataset into memory. Missing cells are settled as `options` say."""
+    with open_table(
+        path, options, limits.whole(), filename=filename, content_type=content_type
+    ) as table:
+        return table.whole()
 
 
 def read_points(
@@ -84,51 +108,68 @@ def read_points(
     """
     wanted = Features.of(features)
     with path.open("rb") as file:
-        table = _read(Source(file, options, limits, wanted), filename, content_type)
-    return match_features(table, wanted)
+        source = Source(file, options, limits.whole(), wanted)
+        with _opened(source, filename, content_type) as draft:
+            return match_features(draft.whole(), wanted)
 
 
 def table_from_json(document: Any, options: ReadOptions, limits: Limits) -> Table:
     """Read a dataset from parsed JSON, as `read_table` would from its text."""
+    return settled_json(document, options, limits).whole()
+
+
+def settled_json(document: Any, options: ReadOptions, limits: Limits) -> Settled:
+    limits = limits.whole()
     found = records.from_document(document, options, limits)
-    table = assemble(found, options, limits, NO_FEATURES) if isinstance(found, Frame) else found
-    return settle_missing(table, options.missing)
+    draft = assemble(found, options, limits, NO_FEATURES) if isinstance(found, Frame) else found
+    return settle_missing(draft, options.missing)
 
 
-def _read(source: Source, filename: str | None, content_type: str | None) -> Table:
+@contextmanager
+def _opened(source: Source, filename: str | None, content_type: str | None) -> Iterator[Draft]:
     with archive.contents(source.file, filename or "", source.limits) as (file, name):
         source = replace(source, file=file)
         kind = source.options.format or sniff.binary_format(file)
         if kind in _BINARY_READERS:
-            return _run(_BINARY_READERS[kind], source)
-        suffix = name.lower().removesuffix(".gz").rpartition(".")[2]
-        stated = source.options.encoding or marked_encoding(head_of(file))
-        try:
-            return _read_text(source, suffix, stated or "utf-8")
-        except UnicodeError as error:
-            if stated:
-                raise IngestError(
-                    f"The file is not valid {stated} text. Save it as UTF-8, or pass its encoding."
-                ) from error
-        encoding = _declared_code_page(content_type) or guess_code_page(file)
-        table = _read_text(source, suffix, encoding, errors="replace")
-        table.warnings.append(
-            f"The file is not valid UTF-8. It was read as {encoding}, with \ufffd for any byte "
-            "that does not fit. Pass encoding if names look wrong."
-        )
-        return table
+            yield _run(kind, source)
+        else:
+            suffix = name.lower().removesuffix(".gz").rpartition(".")[2]
+            yield _read_in_its_encoding(source, suffix, content_type)
 
 
-def _read_text(source: Source, suffix: str, encoding: str, errors: str = "strict") -> Table:
+def _read_in_its_encoding(source: Source, suffix: str, content_type: str | None) -> Draft:
+    stated = source.options.encoding or marked_encoding(head_of(source.file))
+    try:
+        return _read_text(source, suffix, stated or "utf-8")
+    except UnicodeError as error:
+        if stated:
+            raise IngestError(
+                f"The file is not valid {stated} text. Save it as UTF-8, or pass its encoding."
+            ) from error
+    encoding = _declared_code_page(content_type) or guess_code_page(source.file)
+    draft = _read_text(source, suffix, encoding, errors="replace")
+    draft.warnings.append(
+        f"The file is not valid UTF-8. It was read as {encoding}, with \ufffd for any byte "
+        "that does not fit. Pass encoding if names look wrong."
+    )
+    return draft
+
+
+def _read_text(source: Source, suffix: str, encoding: str, errors: str = "strict") -> Draft:
     with as_utf8(source.file, encoding, errors, source.limits) as file:
         kind = source.options.format or sniff.text_format(file, suffix)
-        return _run(_TEXT_READERS[kind], replace(source, file=file))
+        return _run(kind, replace(source, file=file))
 
 
-def _run(reader: Reader, source: Source) -> Table:
-    found = reader(source)
-    if isinstance(found, Table):
+def _run(kind: Format, source: Source) -> Draft:
+    if kind not in _IN_BLOCKS:
+        source = replace(source, limits=source.limits.whole())
+        source.limits.check_bytes(size_of(source.file))
+    found = _READERS[kind](source)
+    if isinstance(found, Draft):
         return found
+    if source.on_frame:
+        source.on_frame(found)
     return assemble(found, source.options, source.limits, source.wanted)
 
 

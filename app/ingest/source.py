@@ -5,7 +5,7 @@ import gzip
 import io
 import re
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from lzma import LZMAError
@@ -17,6 +17,7 @@ import charset_normalizer
 
 from app.columns import NO_FEATURES, Features
 from app.ingest.errors import refusing_damage
+from app.ingest.frame import Frame
 from app.ingest.limits import Limits
 from app.ingest.options import ReadOptions
 
@@ -50,6 +51,8 @@ class Source:
     limits: Limits
     wanted: Features = NO_FEATURES
     """The features of the model that the points are for, if any."""
+    on_frame: Callable[[Frame], None] | None = None
+    """Is shown a table's first rows before its columns are judged."""
 
 
 def size_of(file: IO[bytes]) -> int:

@@ -5,14 +5,18 @@ from collections import defaultdict
 import numpy as np
 
 from app.categories import loosened
+from core.arrays import Ints
 from core.categories import UNKNOWN, Annotation
 
 _LONGEST_SYMBOL = 2
 """Letters. In symbols such as the genotypes `Aa` and `aa`, case carries meaning."""
 
 
-def merged(column: Annotation) -> tuple[Annotation, list[str]]:
-    """The column with each value in its commonest spelling, and the spellings that went."""
+def merged(column: Annotation, counts: Ints) -> tuple[Annotation, list[str]]:
+    """The column with each value in its commonest spelling, and the spellings that went.
+
+    `counts` has how many cells hold each of its values.
+    """
     values = column.values
     alike: dict[str, list[int]] = defaultdict(list)
     for code, value in enumerate(values):
@@ -20,7 +24,6 @@ def merged(column: Annotation) -> tuple[Annotation, list[str]]:
     groups = [codes for codes in alike.values() if len(codes) > 1]
     if not groups or any(_is_symbol(values[code]) for codes in groups for code in codes):
         return column, []
-    counts = np.bincount(column.codes[column.codes != UNKNOWN], minlength=len(values))
     targets = np.arange(len(values))
     for group in groups:
         targets[group] = group[counts[group].argmax()]

@@ -1,6 +1,10 @@
 """What reading a file gives: numbers, their names, and an account of each decision made."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import chain
+
+import numpy as np
+from scipy import sparse
 
 from app.columns import Naming
 from app.ingest.options import Missing
@@ -11,7 +15,7 @@ from core.categories import Annotation
 @dataclass
 class Table:
     points: Points
-    """(n, d): C-ordered float64, perhaps read-only, or a csr_array with sorted indices."""
+    """(n, d): C-ordered, or a csr_array with sorted indices. A block may be in float32."""
     features: list[str]
     labels: list[str] | None = None
     """One a row; "" for a row without a label."""
@@ -34,6 +38,25 @@ class Table:
     """The values of each categorical feature. Its column holds positions among them, or NaN."""
     annotations: list[Annotation] = field(default_factory=list)
     """Those of the columns left out that hold text with few values."""
+
+
+def joined_tables(blocks: list[Table]) -> Table:
+    """Consecutive blocks of one table as a whole, in float64."""
+    table, points = replace(blocks[0]), [block.points for block in blocks]
+    if isinstance(table.points, np.ndarray):
+        table.points = np.concatenate(points, dtype=np.float64)
+    else:
+        table.points = sparse.vstack(points, format="csr", dtype=np.float64)
+    for name in ("labels", "row_ids", "source_rows", "gaps"):
+        parts = [getattr(block, name) for block in blocks]
+        if parts[0] is not None:
+            is_list = isinstance(parts[0], list)
+            setattr(table, name, list(chain(*parts)) if is_list else np.concatenate(parts))
+    table.annotations = [
+        parts[0]._replace(codes=np.concatenate([part.codes for part in parts]))
+        for parts in zip(*(block.annotations for block in blocks), strict=True)
+    ]
+    return table
 
 
 def default_names(count: int, first: int = 0) -> list[str]:

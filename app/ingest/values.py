@@ -3,16 +3,16 @@
 import numpy as np
 
 from app.ingest.errors import IngestError
-from core.arrays import LARGEST_VALUE, Floats
+from core.arrays import LARGEST_VALUE, Reals
 
 
-def first_unusable(values: Floats) -> int | None:
+def first_unusable(values: Reals) -> int | None:
     """The flat position of the first such number. NaN is a missing cell, and passes."""
     highest = np.fmax.reduce(values, axis=None, initial=0.0)
     lowest = np.fmin.reduce(values, axis=None, initial=0.0)
-    if max(highest, -lowest) <= LARGEST_VALUE:
+    if float(max(highest, -lowest)) <= LARGEST_VALUE:
         return None
-    return int(((values > LARGEST_VALUE) | (values < -LARGEST_VALUE)).argmax())
+    return int((np.abs(values, dtype=np.float64) > LARGEST_VALUE).argmax())
 
 
 def unusable(place: str, value: float) -> IngestError:

@@ -21,7 +21,7 @@ class Store:
         self.bell = bell_for(self.database)
         self.blobs = blobs_for(settings)
         self.array_sets = ArraySets(self.database, self.blobs)
-        self.datasets = Datasets(self.database)
+        self.datasets = Datasets(self.database, self.array_sets)
         self.models = Models(self.database)
         self.names = Names(self.database)
         self.scores = Scores(self.database)

@@ -1,23 +1,26 @@
 """Datasets: a row that describes each one, and its arrays."""
 
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
-from sqlalchemy import Connection, Row, select, tuple_
+from sqlalchemy import ColumnElement, Connection, Row, select
+from sqlalchemy.exc import IntegrityError
 
 from app.columns import Naming
-from app.store import arrays
-from app.store.arrays import Array
+from app.store.array_sets import ArraySets
+from app.store.arrays import VanishedError
 from app.store.database import Database
-from app.store.errors import NotFoundError, StoreError
+from app.store.dataset_arrays import Block, BlockWriter, read_label_codes, read_points
+from app.store.errors import ConflictError, NotFoundError, StoreError
 from app.store.paging import Page, Record, read_page
-from app.store.tables import Now, chunks, datasets, new_id
+from app.store.set_reader import SetReader
+from app.store.tables import Now, datasets, new_id
+from app.store.texts import CodedLabels, StoredTexts
 from core.arrays import Floats, Ints, Mask, Points
 from core.categories import UNKNOWN, Annotation
 from core.recipe import Shape
@@ -26,8 +29,9 @@ Missing = Literal["median", "drop", "error"]
 UNLABELLED = ""
 ABANDONED_SECONDS = 600
 """A hidden dataset that nobody has touched for so long was left by a process that died."""
-_CHUNKS_DELETED_AT_ONCE = 64
 _VISIBLE = datasets.c.hidden_at.is_(None)
+"""Earlier releases hid a dataset's row while they wrote or removed its arrays."""
+_EXTENT = datasets.c["n_rows", "n_features"]
 
 
 class Dataset(Record):
@@ -77,9 +81,17 @@ class Contents:
     label_column: str | None = None
 
 
+class UploadKey(NamedTuple):
+    """An Idempotency-Key, and a digest of the content and the options that came with it."""
+
+    key: str
+    digest: str
+
+
 class Datasets:
-    def __init__(self, database: Database) -> None:
+    def __init__(self, database: Database, array_sets: ArraySets) -> None:
         self._database = database
+        self._array_sets = array_sets
 
     def add(
         self,
@@ -92,59 +104,107 @@ class Datasets:
         n_source_rows: int | None = None,
         warnings: Sequence[str] = (),
     ) -> Dataset:
-        """Store a dataset, which appears whole or not at all.
-
-        `gaps` marks the stored values that were missing from the upload.
-
-        It is written in many short transactions, and hidden until the last. One long
-        transaction would stall every other writer on SQLite, heartbeats among them.
-        """
-        dataset_id, points = new_id("ds"), contents.points
-        class_counts = None if contents.labels is None else Counter(contents.labels)
-        named = _arrays_of(contents, list(class_counts or ()))
-        named["gaps"] = None if gaps is None else np.packbits(gaps)
-        self._database.require_room(sum(each.nbytes for each in named.values() if each is not None))
-        row = datasets.insert().values(
-            id=dataset_id,
-            hidden_at=Now(),
-            created_at=Now(),
-            name=name,
-            n_rows=points.shape[0],
-            n_features=points.shape[1],
-            n_values=int(points.size),
-            n_source_rows=n_source_rows or points.shape[0],
-            sparse=isinstance(points, csr_array),
-            features=contents.features,
+        """Store a dataset that is in memory. `gaps` marks the values missing from the upload."""
+        outline = replace(
+            contents,
             label_column=label_column or contents.label_column,
             id_column=id_column or contents.id_column,
-            naming=contents.naming,
-            left_out=list(contents.left_out),
-            categories=contents.categories,
-            annotations={each.name: list(each.values) for each in contents.annotations},
-            missing=contents.missing,
-            warnings=list(warnings),
-            class_counts=class_counts,
         )
-        this = datasets.update().where(datasets.c.id == dataset_id)
-        with self._database.write() as connection:
-            connection.execute(row)
-            arrays.describe(connection, dataset_id, named)
+        block = Block(
+            contents.points,
+            gaps,
+            contents.labels,
+            contents.row_ids,
+            contents.source_rows,
+            contents.annotations,
+        )
+        return self.add_blocks(
+            outline,
+            [block],
+            n_bytes=contents.points.size * contents.points.dtype.itemsize,
+            name=name,
+            n_source_rows=n_source_rows,
+            warnings=warnings,
+        )
+
+    def add_blocks(
+        self,
+        outline: Contents,
+        blocks: Iterable[Block],
+        *,
+        n_bytes: int,
+        name: str | None = None,
+        n_source_rows: int | None = None,
+        warnings: Sequence[str] = (),
+        key: UploadKey | None = None,
+    ) -> Dataset:
+        """Store a dataset of about `n_bytes`, which appears whole or not at all.
+
+        `outline` describes its columns, and any rows in it are ignored. If an upload with the
+        same `key` gets there first, its dataset is the answer, and this one is not kept.
+        """
+        self._array_sets.require_room(n_bytes)
+        dataset_id = new_id("ds")
+        with self._array_sets.draft(dataset_id) as draft:
+            writer = BlockWriter(draft)
+            for block in blocks:
+                writer.append(block)
+            writer.finish()
+            draft.write({"fill": outline.fill})
+        row = datasets.insert().values(
+            id=dataset_id,
+            created_at=Now(),
+            name=name,
+            n_rows=writer.n_rows,
+            n_features=outline.points.shape[1],
+            n_values=writer.n_values,
+            n_source_rows=n_source_rows or writer.n_rows,
+            sparse=isinstance(outline.points, csr_array),
+            features=outline.features,
+            label_column=outline.label_column,
+            id_column=outline.id_column,
+            naming=outline.naming,
+            left_out=list(outline.left_out),
+            categories=outline.categories,
+            annotations={each.name: list(each.values) for each in outline.annotations},
+            missing=outline.missing,
+            warnings=list(warnings),
+            class_counts=writer.class_counts,
+            idempotency_key=key and key.key,
+            upload_digest=key and key.digest,
+        )
         try:
-            for batch in arrays.chunk_batches(dataset_id, named):
-                with self._database.write() as connection:
-                    connection.execute(this.values(hidden_at=Now()))
-                    connection.execute(chunks.insert(), batch)
             with self._database.write() as connection:
-                connection.execute(this.values(hidden_at=None))
-        except BaseException:
-            with suppress(StoreError):  # Then `purge_abandoned` will do it.
-                self._purge(dataset_id)
+                connection.execute(row)
+                self._array_sets.keep(connection, dataset_id)
+        except BaseException as error:
+            self._array_sets.abandon(dataset_id)
+            if isinstance(error, IntegrityError) and key and (twin := self.replay(key)):
+                return twin
             raise
         return self.get(dataset_id)
+
+    def replay(self, key: UploadKey) -> Dataset | None:
+        """The dataset that was uploaded with this key, if it is still there."""
+        query = select(*Dataset.columns(datasets), datasets.c.upload_digest)
+        with self._database.read() as connection:
+            row = connection.execute(query.where(datasets.c.idempotency_key == key.key)).first()
+        if row is not None and row.upload_digest != key.digest:
+            raise ConflictError(
+                f"This Idempotency-Key was used for {row.id}, which was uploaded with other "
+                "content or options. Use a new key for each new dataset."
+            )
+        return None if row is None else Dataset.model_validate(row)
 
     def get(self, dataset_id: str) -> Dataset:
         with self._database.read() as connection:
             return Dataset.model_validate(_find(connection, dataset_id, *Dataset.columns(datasets)))
+
+    def names(self, dataset_ids: Collection[str]) -> dict[str, str | None]:
+        """The name of each of these datasets that is still there."""
+        query = select(*datasets.c["id", "name"]).where(datasets.c.id.in_(dataset_ids), _VISIBLE)
+        with self._database.read() as connection:
+            return {row.id: row.name for row in connection.execute(query)}
 
     def page(self, limit: int, cursor: str | None = None) -> Page[Dataset]:
         query = select(*Dataset.columns(datasets)).where(_VISIBLE)
@@ -159,45 +219,67 @@ class Datasets:
             fields["class_counts"].pop(UNLABELLED, None)
         return Shape(**fields)
 
-    def rows(self, dataset_id: str, rows: slice) -> Points:
-        with self._reading(dataset_id) as (row, reader):
-            return _points(reader, row.n_features, range(row.n_rows)[rows])
-
-    def rows_with_gaps(self, dataset_id: str, rows: slice) -> Points:
-        """With NaN again where a missing value was filled."""
-        with self._reading(dataset_id) as (row, reader):
+    def rows(self, dataset_id: str, rows: slice, *, as_stored: bool = False) -> Points:
+        """In float64, unless `as_stored` is to keep float32."""
+        with self._reading(dataset_id, *_EXTENT) as (row, reader):
             wanted = range(row.n_rows)[rows]
-            points = _points(reader, row.n_features, wanted)
-            if "gaps" in reader:
-                _reopen_gaps(reader, points, wanted.start)
-            return points
+            return read_points(reader, row.n_features, wanted, with_gaps=False, as_stored=as_stored)
+
+    def rows_with_gaps(self, dataset_id: str, rows: slice, *, as_stored: bool = False) -> Points:
+        """With NaN again where a missing value was filled."""
+        with self._reading(dataset_id, *_EXTENT) as (row, reader):
+            wanted = range(row.n_rows)[rows]
+            return read_points(reader, row.n_features, wanted, with_gaps=True, as_stored=as_stored)
 
     def annotation_codes(self, dataset_id: str, names: Sequence[str], rows: slice) -> Floats:
         """(rows, names): positions among each one's values, with NaN for a missing cell."""
-        with self._reading(dataset_id) as (row, reader):
+        with self._reading(dataset_id, datasets.c.annotations) as (row, reader):
             columns = [list(row.annotations).index(name) for name in names]
             codes = reader.read("annotations", rows)[:, columns]
             return np.where(codes == UNKNOWN, np.nan, codes)
 
-    def origins(self, dataset_id: str) -> tuple[list[str] | None, Ints | None]:
-        """`row_ids` and `source_rows`, without the points."""
-        with self._reading(dataset_id) as (_, reader):
-            packed = reader.optional("row_ids")
-            row_ids = None if packed is None else arrays.unpack_texts(packed)
-            return row_ids, reader.optional("source_rows")
+    def origins(
+        self, dataset_id: str, rows: slice = slice(None)
+    ) -> tuple[list[str] | None, Ints | None]:
+        """`row_ids` and `source_rows` of these rows, without the points."""
+        with self._reading(dataset_id, *_EXTENT) as (_, reader):
+            row_ids = StoredTexts(reader, "row_ids")[rows] if "row_ids" in reader else None
+            return row_ids, reader.optional("source_rows", rows)
 
     def load(self, dataset_id: str) -> Contents:
         """For a fit: dense points have NaN for their gaps, and sparse ones keep their fill."""
-        with self._reading(dataset_id) as (row, reader):
-            codes, row_ids = reader.optional("labels"), reader.optional("row_ids")
-            points = _points(reader, row.n_features, range(row.n_rows))
-            if "gaps" in reader and not row.sparse:
-                _reopen_gaps(reader, points, 0)
+        outline = self.outline(dataset_id)
+        read = self.rows if isinstance(outline.points, csr_array) else self.rows_with_gaps
+        return replace(
+            outline,
+            points=read(dataset_id, slice(None)),
+            labels=None if outline.labels is None else outline.labels[:],
+            row_ids=self.origins(dataset_id)[0],
+            annotations=[
+                each._replace(codes=each.codes.astype(np.int64)) for each in outline.annotations
+            ],
+        )
+
+    def outline(self, dataset_id: str) -> Contents:
+        """All but the points, in a few bytes for each row.
+
+        `points` has no rows, but has the stored width, precision and sparsity. `labels` are
+        `CodedLabels`, the annotations' codes are as narrow as can be, and `row_ids` are
+        `StoredTexts`, which raise `VanishedError` once the dataset is deleted.
+        """
+        with self._reading(dataset_id, datasets) as (row, reader):
+            labels = None
+            if classes := list(row.class_counts or ()):
+                labels = CodedLabels(classes, read_label_codes(reader, len(classes)))
+            codes = reader.read("annotations").T if row.annotations else ()
+            described = zip(row.annotations.items(), codes, strict=True)
             return Contents(
-                points=points,
+                points=read_points(
+                    reader, row.n_features, range(0), with_gaps=False, as_stored=True
+                ),
                 features=row.features,
-                labels=None if codes is None else _decode(codes, list(row.class_counts)),
-                row_ids=None if row_ids is None else arrays.unpack_texts(row_ids),
+                labels=labels,
+                row_ids=StoredTexts(reader, "row_ids") if "row_ids" in reader else None,
                 source_rows=reader.optional("source_rows"),
                 missing=row.missing,
                 fill=reader.optional("fill"),
@@ -205,45 +287,45 @@ class Datasets:
                 id_column=row.id_column,
                 left_out=row.left_out or (),
                 categories=row.categories,
-                annotations=_annotations(reader, row.annotations),
+                annotations=[Annotation(name, values, each) for (name, values), each in described],
                 label_column=row.label_column,
             )
 
     def delete(self, dataset_id: str) -> None:
-        hide = datasets.update().where(datasets.c.id == dataset_id, _VISIBLE)
-        with self._database.write() as connection:
-            if not connection.execute(hide.values(hidden_at=Now())).rowcount:
-                raise NotFoundError("dataset", dataset_id)
-        self._purge(dataset_id)
+        if not self._delete(datasets.c.id == dataset_id, _VISIBLE):
+            raise NotFoundError("dataset", dataset_id)
 
     def purge_abandoned(self) -> None:
-        stale = select(datasets.c.id).where(datasets.c.hidden_at < Now() - ABANDONED_SECONDS)
+        """Remove the hidden datasets that an earlier release left."""
+        is_stale = datasets.c.hidden_at < Now() - ABANDONED_SECONDS
         with self._database.read() as connection:
-            abandoned = connection.scalars(stale).all()
+            abandoned = connection.scalars(select(datasets.c.id).where(is_stale)).all()
         for dataset_id in abandoned:
-            self._purge(dataset_id)
+            self._delete(datasets.c.id == dataset_id, is_stale)
 
-    def _purge(self, dataset_id: str) -> None:
-        owned, key = chunks.c.owner_id == dataset_id, (chunks.c.name, chunks.c.position)
-        some = select(*key).where(owned).limit(_CHUNKS_DELETED_AT_ONCE)
-        while True:
-            with self._database.write() as connection:
-                deleted = connection.execute(chunks.delete().where(owned, tuple_(*key).in_(some)))
-                if deleted.rowcount < _CHUNKS_DELETED_AT_ONCE:
-                    arrays.delete(connection, dataset_id)
-                    connection.execute(datasets.delete().where(datasets.c.id == dataset_id))
-                    break
-        with suppress(StoreError):  # The space is reused in any case.
-            self._database.shrink()
+    def _delete(self, *which: ColumnElement[bool]) -> bool:
+        """False if there is no such dataset."""
+        with self._database.write() as connection:
+            dataset_id = connection.scalar(datasets.delete().where(*which).returning(datasets.c.id))
+            if dataset_id is None:
+                return False
+            self._array_sets.discard(connection, dataset_id)
+        with suppress(StoreError):  # It is gone for callers, and the sweeper will free its bytes.
+            self._array_sets.purge(dataset_id)
+        return True
 
     @contextmanager
-    def _reading(self, dataset_id: str) -> Iterator[tuple[Row[*tuple[Any, ...]], arrays.Reader]]:
+    def _reading(
+        self, dataset_id: str, *columns: Any
+    ) -> Iterator[tuple[Row[*tuple[Any, ...]], SetReader]]:
+        # In this order: if the row is there afterwards, no deletion hid an array from the reader.
+        reader = self._array_sets.reader(dataset_id)
         with self._database.read() as connection:
-            row = _find(connection, dataset_id, datasets)
-            try:
-                yield row, arrays.Reader(connection, dataset_id)
-            except arrays.VanishedError:
-                raise NotFoundError("dataset", dataset_id) from None
+            row = _find(connection, dataset_id, *columns)
+        try:
+            yield row, reader
+        except VanishedError:
+            raise NotFoundError("dataset", dataset_id) from None
 
 
 def _find(connection: Connection, dataset_id: str, *columns: Any) -> Row[*tuple[Any, ...]]:
@@ -251,51 +333,3 @@ def _find(connection: Connection, dataset_id: str, *columns: Any) -> Row[*tuple[
     if row is None:
         raise NotFoundError("dataset", dataset_id)
     return row
-
-
-def _arrays_of(contents: Contents, classes: list[str]) -> dict[str, Array | None]:
-    points = contents.points
-    named = {"source_rows": contents.source_rows, "fill": contents.fill}
-    if contents.row_ids is not None:
-        named["row_ids"] = arrays.pack_texts(contents.row_ids)
-    if contents.labels is not None:
-        code_of = {name: code for code, name in enumerate(classes)}
-        named["labels"] = arrays.narrowed(np.array([code_of[name] for name in contents.labels]))
-    if contents.annotations:
-        codes = [arrays.narrowed(each.codes) for each in contents.annotations]
-        named["annotations"] = np.column_stack(codes)
-    if isinstance(points, csr_array):
-        return named | {"values": points.data, "indices": points.indices, "indptr": points.indptr}
-    return named | {"points": points}
-
-
-def _annotations(reader: arrays.Reader, values: dict[str, list[str]]) -> list[Annotation]:
-    columns = reader.read("annotations").T if values else ()
-    return [
-        Annotation(name, values[name], codes.astype(np.int64))
-        for name, codes in zip(values, columns, strict=True)
-    ]
-
-
-def _points(reader: arrays.Reader, n_features: int, rows: range) -> Points:
-    if "points" in reader:
-        return reader.read("points", slice(rows.start, rows.stop))
-    indptr = reader.read("indptr", slice(rows.start, rows.stop + 1))
-    entries = slice(int(indptr[0]), int(indptr[-1]))
-    parts = reader.read("values", entries), reader.read("indices", entries), indptr - indptr[0]
-    return csr_array(parts, shape=(len(rows), n_features))
-
-
-def _reopen_gaps(reader: arrays.Reader, points: Points, first_row: int) -> None:
-    """The array `gaps` has a bit for each stored value."""
-    if isinstance(points, np.ndarray):
-        values, first = points.reshape(-1), first_row * points.shape[1]
-    else:
-        values, first = points.data, int(reader.read("indptr", slice(first_row, first_row + 1))[0])
-    bits = np.unpackbits(reader.read("gaps", slice(first // 8, (first + len(values)) // 8 + 1)))
-    values[bits[first % 8 :][: len(values)].view(np.bool_)] = np.nan
-
-
-def _decode(codes: Array, classes: list[str]) -> list[str]:
-    labels: list[str] = np.array(classes, object)[codes].tolist()
-    return labels

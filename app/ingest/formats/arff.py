@@ -3,6 +3,7 @@
 import re
 
 from app.ingest.body import Body
+from app.ingest.draft import Draft
 from app.ingest.formats import arff_sparse
 from app.ingest.formats.arff_attributes import read_attributes
 from app.ingest.formats.delimited import DelimitedText, first_chunk
@@ -11,10 +12,9 @@ from app.ingest.formats.lines import LineCounter
 from app.ingest.frame import Frame
 from app.ingest.layout import Layout
 from app.ingest.source import Source
-from app.ingest.table import Table
 
 
-def read(source: Source) -> Frame | Table:
+def read(source: Source) -> Frame | Draft:
     attributes = read_attributes(source)
     names, offset = [attribute.name for attribute in attributes], source.file.tell()
     head = first_chunk(source, offset, b"")

@@ -9,15 +9,15 @@ from array import array
 import numpy as np
 from scipy.sparse import csr_array
 
+from app.ingest.draft import Draft
 from app.ingest.errors import IngestError, listing, quote
 from app.ingest.formats.arff_attributes import QUOTED, Attribute, unquoted
 from app.ingest.formats.arrays import table_of
 from app.ingest.formats.lines import LineCounter, read_line
-from app.ingest.labels import set_labels
+from app.ingest.labels import Labels, set_labels
 from app.ingest.names import LABEL_NAMES, position_of, positions_of, tidy, unique_names
 from app.ingest.options import ReadOptions
 from app.ingest.source import Source
-from app.ingest.table import Table
 from app.ingest.values import unusable
 from core.arrays import LARGEST_VALUE
 
@@ -27,7 +27,7 @@ _ROW = re.compile(
 )
 
 
-def read(source: Source, attributes: list[Attribute]) -> Table:
+def read(source: Source, attributes: list[Attribute]) -> Draft:
     """The file is at its first row of data."""
     options = source.options
     if options.transpose:
@@ -62,7 +62,7 @@ def read(source: Source, attributes: list[Attribute]) -> Table:
                 f"Attribute {quote(names[label])} is the label, and no feature. "
                 "Pass label_column to choose another, or an empty one for none."
             )
-        set_labels(table, names[label], rows.texts[label], options)
+        set_labels(table, names[label], Labels.of(rows.texts[label], options.missing_labels))
     if row_id is not None:
         table.id_column, table.row_ids = names[row_id], rows.texts[row_id]
     return table

@@ -1,6 +1,7 @@
 """Arrays: NumPy's .npy and .npz, and the sparse matrices of `scipy.sparse.save_npz`."""
 
 import zipfile
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -8,57 +9,74 @@ import pyarrow as pa
 from numpy.typing import NDArray
 from scipy import sparse
 
+from app.ingest.blocks import Array, Blocks, precision_of, values_of, with_values
 from app.ingest.category_roles import AUTO
+from app.ingest.disk import DiskArray
+from app.ingest.draft import Draft
 from app.ingest.errors import IngestError, listing, quote, refusing_damage
-from app.ingest.frame import Batch, Frame, cell_text, numbered
+from app.ingest.evidence import JUDGED_ROWS
+from app.ingest.frame import Batch, Frame, batch_rows, cell_text, numbered
 from app.ingest.limits import Limits, check_width
-from app.ingest.npy import Header, array_from_bytes, check_matrix, read_header
+from app.ingest.names import tidy, unique_names
+from app.ingest.npy import Header, as_matrix, check_matrix, matrix_in, read_header
 from app.ingest.numerals import NumberReader
 from app.ingest.options import ReadOptions
-from app.ingest.source import ZIP_ERRORS, Source, size_of
-from app.ingest.table import Table, default_names
+from app.ingest.source import ZIP_ERRORS, Source
+from app.ingest.table import default_names
 from app.ingest.values import first_unusable, unusable
-from core.arrays import Floats, Points
+from core.arrays import Points
 
 _POINTS_KEYS = ("points", "X", "x", "data")
 _LABELS_KEYS = ("labels", "y", "target")
+_NAMES_KEY = "columns"
 _COMPRESSED = {"csr": sparse.csr_array, "csc": sparse.csc_array}
 
 
-def read_npy(source: Source) -> Frame | Table:
-    file = source.file
-    check_matrix(read_header(file), source.limits)
-    file.seek(0)
-    content = np.fromfile(file, np.uint8, size_of(file))
-    return _from_dense(array_from_bytes(content.data), source)
+def read_npy(source: Source) -> Frame | Draft:
+    points = matrix_in(source.file, source.limits, is_one_point=len(source.wanted) > 1)
+    return frame_or_table(points, source.options, source.limits)
 
 
-def read_npz(source: Source) -> Frame | Table:
+def read_npz(source: Source) -> Frame | Draft:
     errors = *ZIP_ERRORS, KeyError, TypeError, IndexError, OverflowError
     with refusing_damage(".npz file", *errors), zipfile.ZipFile(source.file) as archive:
         members = _Members(archive, source.limits)
         if {"format", "shape", "data"} <= members.headers.keys():
-            return table_of(_sparse_matrix(members, source.limits), source.options)
-        key = _points_key(list(members.headers))
-        check_matrix(members.headers[key], source.limits)
-        found = _from_dense(np.ascontiguousarray(members[key], np.float64), source)
-        label_key = next((key for key in _LABELS_KEYS if key in members.headers), None)
-        if label_key and label_key != key and isinstance(found, Table):
-            _add_labels(found, label_key, members)
+            found: Frame | Draft = table_of(_sparse_matrix(members, source.limits), source.options)
+            shape = tuple(members.whole("shape").tolist())
+        else:
+            key = _points_key([key for key in members.headers if not members.are_names(key)])
+            check_matrix(members.headers[key], source.limits)
+            shape = as_matrix(members.headers[key].shape, is_one_point=len(source.wanted) > 1)
+            found = frame_or_table(members[key].reshape(shape), source.options, source.limits)
+            del members.headers[key]  # A lone array named `y` is the data, and not its labels too.
+        if members.are_names(_NAMES_KEY):
+            _add_names(found, members.texts(_NAMES_KEY, shape[1], "name", "column"), source.options)
+        if label_key := next((key for key in _LABELS_KEYS if key in members.headers), None):
+            _add_labels(found, label_key, members, shape[0], source.options)
         return found
 
 
-def frame_or_table(points: Floats, options: ReadOptions, limits: Limits) -> Frame | Table:
+def frame_or_table(points: Array, options: ReadOptions, limits: Limits) -> Frame | Draft:
     """A table at once, unless the options give some of the columns other roles."""
     if not _picks_columns(options):
         return table_of(points, options)
     limits.check_table(*points.shape)
-    columns = [pa.array(column, from_pandas=True) for column in points.T]
-    return Frame(None, Batch(columns, numbered("row", 1)))
+    batches, dtype = _batches(points), precision_of(points.dtype)
+    single = frozenset(range(points.shape[1]) if dtype == np.float32 else ())
+    return Frame(None, next(batches), lambda hint: batches, single=single)
 
 
-def table_of(points: Points, options: ReadOptions, first_name: int = 0) -> Table:
+def table_of(points: "Points | Array", options: ReadOptions) -> Draft:
     """A table whose every column is a feature."""
+    table = table_of_blocks(Blocks.of(points), options)
+    _check_usable(table.points)
+    if options.transpose:
+        table = table_of_blocks(Blocks.of(_transposed(points)), options)
+    return table
+
+
+def table_of_blocks(points: Blocks, options: ReadOptions, first_name: int = 0) -> Draft:
     if _picks_columns(options):
         raise IngestError(
             "Every column of sparse data is a feature. Leave out label_column, id_column, "
@@ -66,36 +84,46 @@ def table_of(points: Points, options: ReadOptions, first_name: int = 0) -> Table
             "of their own."
         )
     numbers = NumberReader(options)
-    if isinstance(points, np.ndarray):
-        points = numbers.without_sentinels(points)
-        if (position := first_unusable(points)) is not None:
-            row, column = divmod(position, points.shape[1])
-            raise _unusable_at(row, column, points[row, column])
-        points = np.ascontiguousarray(points.T) if options.transpose else points
-    else:
-        points.data = numbers.without_sentinels(points.data)
-        if (position := first_unusable(points.data)) is not None:
-            row = int(np.searchsorted(points.indptr, position, side="right")) - 1
-            raise _unusable_at(row, points.indices[position] + first_name, points.data[position])
-        points = points.T.tocsr() if options.transpose else points
     check_width(points.shape[1])
-    return Table(points, default_names(points.shape[1], first_name), n_source_rows=points.shape[0])
+    if options.missing_values:
+        points = points.mapped(
+            lambda _, block: with_values(block, numbers.without_sentinels(values_of(block)))
+        )
+    return Draft(points, default_names(points.shape[1], first_name))
 
 
-def _unusable_at(row: int, column: int, value: float) -> IngestError:
-    return unusable(f"row {row + 1}, column 'x{column}'", value)
+def _transposed(points: "Points | Array") -> "Points | Array":
+    if isinstance(points, DiskArray):
+        return points.transposed()
+    return points.T if isinstance(points, np.ndarray) else points.T.tocsr()
+
+
+def _check_usable(points: Blocks) -> None:
+    for rows, block in points:
+        if (position := first_unusable(values_of(block))) is None:
+            continue
+        if isinstance(block, np.ndarray):
+            row, column = divmod(position, block.shape[1])
+        else:
+            row = int(np.searchsorted(block.indptr, position, side="right")) - 1
+            column = block.indices[position]
+        place = f"row {rows.start + row + 1}, column 'x{column}'"
+        raise unusable(place, float(values_of(block).flat[position]))
+
+
+def _batches(points: Array) -> Iterator[Batch]:
+    n_rows, width = points.shape
+    step = max(batch_rows(width), JUDGED_ROWS)
+    for start in range(0, n_rows, step):
+        with np.errstate(over="ignore", invalid="ignore"):
+            block = np.asarray(points[start : start + step], np.float64)
+        columns = [pa.array(column, from_pandas=True) for column in block.T]
+        yield Batch(columns, numbered("row", start + 1))
 
 
 def _picks_columns(options: ReadOptions) -> bool:
     picks = options.label_column, options.id_column, options.feature_columns, options.ignore_columns
     return any(picks) or bool(set(options.category_columns) - {"", AUTO})
-
-
-def _from_dense(array: Floats, source: Source) -> Frame | Table:
-    if array.ndim == 1:
-        is_one_point = len(source.wanted) > 1
-        array = array.reshape((1, -1) if is_one_point else (-1, 1))
-    return frame_or_table(array, source.options, source.limits)
 
 
 class _Members:
@@ -117,6 +145,19 @@ class _Members:
         with self._archive.open(f"{key}.npy") as stream:
             return np.lib.format.read_array(stream, allow_pickle=False)
 
+    def are_names(self, key: str) -> bool:
+        return key == _NAMES_KEY and key in self.headers and self.headers[key].dtype.kind in "US"
+
+    def texts(self, key: str, length: int, noun: str, of_each: str) -> list[str]:
+        if self.headers[key].shape != (length,):
+            raise IngestError(
+                f"The array {quote(key)} needs one {noun} for each {of_each} of the data."
+            )
+        cells = self[key]
+        cells = np.char.decode(cells, errors="replace") if cells.dtype.kind == "S" else cells
+        texts = (cell_text(cell).replace("\0", "") for cell in cells.tolist())
+        return [text.encode(errors="replace").decode() for text in texts]  # Without surrogates.
+
     def whole(self, key: str) -> NDArray[Any]:
         if self.headers[key].dtype.kind not in "iu":
             raise ValueError(f"{key} does not hold whole numbers")
@@ -133,13 +174,25 @@ def _points_key(keys: list[str]) -> str:
     return key
 
 
-def _add_labels(table: Table, key: str, members: _Members) -> None:
-    if members.headers[key].shape != (table.n_source_rows,):
-        raise IngestError(f"The array {quote(key)} needs one label for each row of the data.")
-    labels = members[key]
-    labels = labels.astype(str) if labels.dtype.kind == "S" else labels
-    table.labels = [cell_text(label).replace("\0", "") for label in labels.tolist()]
-    table.label_column = key
+def _add_names(found: Frame | Draft, names: list[str], options: ReadOptions) -> None:
+    """Unless the options ask for roles, none is guessed: a vocabulary holds "id" and "label"."""
+    if isinstance(found, Frame):
+        found.names = names
+    elif options.transpose:
+        found.row_ids = names
+    else:
+        found.features, found.warnings = unique_names([tidy(name) for name in names])
+        found.naming = "given"
+
+
+def _add_labels(
+    found: Frame | Draft, key: str, members: _Members, n_rows: int, options: ReadOptions
+) -> None:
+    if isinstance(found, Draft):
+        found.labels = members.texts(key, found.points.shape[0], "label", "row")
+        found.label_column = key
+    elif options.label_column is None and not options.transpose:
+        found.labels = members.texts(key, n_rows, "label", "row")
 
 
 def _sparse_matrix(members: _Members, limits: Limits) -> Points:
@@ -154,7 +207,7 @@ def _sparse_matrix(members: _Members, limits: Limits) -> Points:
     limits.check_array(n_rows, n_features, members.headers["data"].size)
     if min(shape) < 1:
         raise IngestError("The sparse matrix is empty. Send at least one row and one column.")
-    values = members["data"].astype(np.float64, copy=False)
+    values = members["data"].astype(precision_of(members.headers["data"].dtype), copy=False)
     if layout == "coo":
         places = (
             members.whole("coords")

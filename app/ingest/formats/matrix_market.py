@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import coo_array, csr_array
 
+from app.ingest.draft import Draft
 from app.ingest.errors import IngestError, counted, quote
 from app.ingest.formats.arrays import frame_or_table, table_of
 from app.ingest.formats.lines import LineCounter, chunks, read_line
 from app.ingest.frame import Frame
 from app.ingest.source import Source
-from app.ingest.table import Table
 from core.arrays import Floats
 
 _BANNER = re.compile(
@@ -35,7 +35,7 @@ class _Header(NamedTuple):
     """What an entry is multiplied by across the diagonal; 0 if the file holds both halves."""
 
 
-def read(source: Source) -> Frame | Table:
+def read(source: Source) -> Frame | Draft:
     header = _header(source)
     entries = _entries(source, header)
     if header.sparse:

@@ -12,6 +12,8 @@ from app.ingest.frame import UNREAD, Batch, Column, Frame, batch_rows, is_numeri
 from app.ingest.source import Source
 
 _ERRORS = pa.ArrowException, OSError, ValueError, KeyError, OverflowError
+_BUFFER_BYTES = 2**12
+"""For each column. It need only hold the header of a page."""
 _FEW_ROWS = 1024
 """In a batch whose size is not known until it is read: one of lists, or of delta-encoded text."""
 
@@ -27,6 +29,7 @@ def read(source: Source) -> Frame:
     frame.categorical = frozenset(
         j for j, field in enumerate(schema) if pa.types.is_dictionary(field.type)
     )
+    frame.single = frozenset(j for j, field in enumerate(schema) if _is_single(field.type))
     return frame
 
 
@@ -64,18 +67,25 @@ def _record_batches(metadata: Any, schema: Any, source: Source) -> Iterator[Any]
     size = few if any(_is_vector(field.type) for field in schema) else batch_rows(len(schema))
     n_given = 0
     try:
-        file = pq.ParquetFile(source.file, metadata=metadata, read_dictionary=text)
+        file = _opened(source, metadata, read_dictionary=text)
         for batch in file.iter_batches(size, columns=columns):
             yield batch
             n_given += len(batch)
     except _ERRORS:
         if not text:
             raise
-        file = pq.ParquetFile(source.file, metadata=metadata)
+        file = _opened(source, metadata)
         for batch in file.iter_batches(few, columns=columns):
             if n_given < len(batch):
                 yield batch.slice(n_given)
             n_given = max(0, n_given - len(batch))
+
+
+def _opened(source: Source, metadata: Any, **options: Any) -> Any:
+    """To be read page by page. By default Arrow fetches whole row groups, and keeps them."""
+    return pq.ParquetFile(
+        source.file, metadata=metadata, pre_buffer=False, buffer_size=_BUFFER_BYTES, **options
+    )
 
 
 def _is_read(kind: Any) -> bool:
@@ -87,6 +97,12 @@ def _is_vector(kind: Any) -> bool:
     lists = pa.types.is_list, pa.types.is_large_list, pa.types.is_fixed_size_list
     numbers = pa.types.is_floating, pa.types.is_integer, pa.types.is_decimal
     return any(test(kind) for test in lists) and any(test(kind.value_type) for test in numbers)
+
+
+def _is_single(kind: Any) -> bool:
+    if _is_vector(kind):
+        kind = getattr(kind, "storage_type", kind).value_type
+    return kind in (pa.float32(), pa.float16())
 
 
 def _is_text(kind: Any) -> bool:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import orjson
 
+from app.ingest.draft import Draft
 from app.ingest.errors import IngestError, counted, listing, quote
 from app.ingest.formats.arrays import frame_or_table
 from app.ingest.formats.keyed import are_keys_rows
@@ -17,7 +18,6 @@ from app.ingest.limits import Limits
 from app.ingest.numerals import is_word
 from app.ingest.options import ReadOptions
 from app.ingest.source import Source, size_of
-from app.ingest.table import Table
 
 _SHAPES = (
     'Send {"points": [[1, 2], [3, 4]]} with optional "columns" and "labels", '
@@ -26,7 +26,7 @@ _SHAPES = (
 _POINTS_FIELDS = ("points", "columns", "labels", "ids")
 
 
-def read_json(source: Source) -> Frame | Table:
+def read_json(source: Source) -> Frame | Draft:
     source.limits.check_json_bytes(size_of(source.file))
     data = source.file.read()
     data.decode()  # Lets the caller try a legacy encoding.
@@ -53,7 +53,7 @@ def read_lines(source: Source) -> Frame:
 
 def from_document(
     document: Any, options: ReadOptions, limits: Limits, wanted: Sequence[str] = ()
-) -> Frame | Table:
+) -> Frame | Draft:
     if isinstance(document, list):
         if len(document) > 1 and _is_header(document[0], options):
             return _from_rows(document[1:], document[0], options, limits)
@@ -152,7 +152,7 @@ def _from_rows(
     *,
     labels: Any = None,
     ids: Any = None,
-) -> Frame | Table:
+) -> Frame | Draft:
     if not isinstance(rows, list) or not rows:
         raise IngestError(f"The list of rows is empty, or is no list. {_SHAPES}")
     shape = _Shape(limits, "Row")
@@ -219,7 +219,7 @@ def _is_keyed(document: dict[str, Any]) -> bool:
 
 def _from_keyed(
     document: dict[str, Any], options: ReadOptions, limits: Limits, wanted: Sequence[str]
-) -> Frame | Table:
+) -> Frame | Draft:
     """`transpose` turns what `outer_keys` gives, and columns if that is left out."""
     keys = options.outer_keys
     if keys is None:

@@ -1,21 +1,22 @@
 """svmlight (LIBSVM) text: a label, then `index:value` pairs, on each line. It stays sparse."""
 
-import re
-import sys
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from scipy.sparse import csr_array
 
+from app.ingest.blocks import Blocks
+from app.ingest.disk import DiskArray
+from app.ingest.draft import Draft
 from app.ingest.errors import IngestError, quote
-from app.ingest.formats.arrays import table_of
+from app.ingest.formats.arrays import table_of_blocks
 from app.ingest.formats.lines import LineCounter, chunks, skip_lines
+from app.ingest.frame import Column
+from app.ingest.labels import Labels
 from app.ingest.numerals import matches
 from app.ingest.source import Source
-from app.ingest.table import Table
 from app.ingest.values import first_unusable, unusable
 from core.arrays import Floats, Ints
 
@@ -26,42 +27,39 @@ _PAIR = (
 
 
 class _Part(NamedTuple):
-    labels: list[str]
+    labels: Column
     lengths: Ints
     indices: Ints
     values: Floats
 
 
-def read(source: Source) -> Table:
+def read(source: Source) -> Draft:
     file, options, lines = source.file, source.options, LineCounter(source.file)
     if options.transpose:
         raise IngestError("An svmlight file has a line for each point. Leave out transpose.")
-    parts, n_rows, n_stored, highest = [], 0, 0, 0
+    values, indices = DiskArray.scratch(np.float64), DiskArray.scratch(np.int32)
+    starts, labels = DiskArray.scratch(np.int64), Labels()
+    starts.append(np.zeros(1))
+    n_rows, lowest, highest = 0, 1, 0
     for chunk in chunks(file, skip_lines(file, options.skip_rows or 0), _CHUNK):
         part = _parse(chunk.data.decode(), lines.line_at(chunk.offset))
-        n_rows, n_stored = n_rows + len(part.labels), n_stored + len(part.values)
-        highest = max(highest, int(part.indices.max(initial=0)))
-        source.limits.check_array(n_rows, highest, n_stored)
-        parts.append(part._replace(indices=part.indices.astype(np.int32)))
-    if not n_stored and not (n_rows and source.wanted):
+        n_rows += len(part.lengths)
+        lowest = int(part.indices.min(initial=lowest))
+        highest = int(part.indices.max(initial=highest))
+        source.limits.check_array(n_rows, highest, len(values) + len(part.values))
+        starts.append(len(values) + part.lengths.cumsum())
+        values.append(part.values)
+        indices.append(part.indices)
+        labels.append(part.labels)
+    if not len(values) and not (n_rows and source.wanted):
         raise IngestError("The svmlight file is empty: it has no index:value pairs.")
-    labels = [label for part in parts for label in part.labels]
-    starts = np.concatenate([[0], *(part.lengths for part in parts)]).cumsum()
-    indices = np.concatenate([part.indices for part in parts])
-    values = np.concatenate([part.values for part in parts])
-    del parts
 
-    base = _index_base(options.index_base, int(indices.min(initial=1)))
-    indices -= base
-    width = max(highest + 1 - base, 1)
-    if n_stored < 2**31:
-        starts = starts.astype(np.int32)  # Or SciPy would widen the indices to match.
-    points = csr_array((values, indices, starts), shape=(n_rows, width))
-    points.sort_indices()
-    table = table_of(points, options.model_copy(update={"label_column": None}), first_name=base)
+    base = _index_base(options.index_base, lowest)
+    points = Blocks.compressed(values, indices, starts, max(highest + 1 - base, 1), base)
+    table = table_of_blocks(points, options.model_copy(update={"label_column": None}), base)
     table.naming = "index" if options.index_base is None else "stated_index"
-    if options.label_column != "" and any(labels):
-        table.labels, table.label_column = labels, "label"
+    if options.label_column != "" and labels.n_unlabelled < n_rows:
+        labels.give_to(table, "label")
     if base and options.index_base is None and not source.wanted:
         table.warnings.append(
             "No index is 0, so indices were counted from 1: feature 'x1' is at position 0. "
@@ -109,12 +107,12 @@ def _parse(text: str, first_line: int) -> _Part:
     is_row = ~is_blank[is_first]
     labels = pc.if_else(is_label[is_first], tokens.filter(is_first), "").filter(is_row)
     lengths = np.bincount(pair_line, minlength=len(lines))[is_row]
-    return _Part([_class_name(label) for label in labels.to_pylist()], lengths, indices, values)
+    return _Part(_class_names(labels), lengths, indices, values)
 
 
-def _class_name(label: str) -> str:
+def _class_names(labels: Column) -> Column:
     """+1 and 1 are the same class."""
-    return sys.intern(re.sub(r"^\+(?=[0-9])|\x00", "", label))
+    return pc.replace_substring(pc.replace_substring_regex(labels, r"^\+([0-9])", r"\1"), "\0", "")
 
 
 def _check_no_repeats(indices: Ints, line_of: Ints, place: Callable[[int], str]) -> None:

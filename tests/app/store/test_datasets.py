@@ -6,10 +6,11 @@ import pytest
 from scipy.sparse import random_array
 from sqlalchemy import func, select
 
-from app.store import arrays, datasets
+from app.store import array_sets, arrays
+from app.store.dataset_arrays import Block
 from app.store.datasets import Contents
 from app.store.errors import DiskFullError
-from app.store.tables import chunks, metadata
+from app.store.tables import chunks, datasets, metadata
 
 
 def stored_rows(store):
@@ -52,23 +53,31 @@ def test_a_dataset_that_would_fill_the_disk_is_not_begun(store, monkeypatch):
     assert stored_rows(store) == 0
 
 
-def test_what_a_killed_upload_left_is_never_seen_and_is_purged(store, database_url, monkeypatch):
-    batches = arrays.chunk_batches
-
-    def die_after_one_batch(*arguments):
-        yield next(batches(*arguments))
+def test_what_a_killed_upload_left_is_never_seen_and_is_swept(store, database_url, monkeypatch):
+    def die_after_some_blocks():
+        yield from [Block(np.ones((2**20, 1)))] * 3
         raise SystemExit
 
     with monkeypatch.context() as killed:
-        killed.setattr(arrays, "chunk_batches", die_after_one_batch)
-        killed.setattr(store.datasets, "_purge", lambda _: None)
+        killed.setattr(store.array_sets, "abandon", lambda *_, **__: None)
         with pytest.raises(SystemExit):
-            store.datasets.add(Contents(np.ones((200, 1)), ["x"]))
+            store.datasets.add_blocks(
+                Contents(np.ones((0, 1)), ["x"]), die_after_some_blocks(), n_bytes=0
+            )
     assert store.datasets.page(10).items == []
 
-    store.datasets.purge_abandoned()  # Too soon: the upload might only be slow.
+    store.array_sets.sweep()  # Too soon: the upload might only be slow.
     with store.database.read() as connection:
-        assert connection.scalar(select(func.count()).select_from(chunks)) == 1
-    monkeypatch.setattr(datasets, "ABANDONED_SECONDS", -1)
+        assert connection.scalar(select(func.count()).select_from(chunks)) > 0
+    monkeypatch.setattr(array_sets, "ABANDONED_SECONDS", -1)
+    store.array_sets.sweep()
+    assert stored_rows(store) == 0
+
+
+def test_a_hidden_dataset_that_an_earlier_release_left_is_purged(store, database_url):
+    store.datasets.add(Contents(np.ones((200, 1)), ["x"]))
+    with store.database.write() as connection:
+        connection.execute(datasets.update().values(hidden_at=0))
+    assert store.datasets.page(10).items == []
     store.datasets.purge_abandoned()
     assert stored_rows(store) == 0

@@ -69,3 +69,25 @@ def test_a_sparse_matrix_stays_sparse(read, kind):
 def test_indices_outside_the_matrix_are_refused(refusal, indices, indptr):
     parts = {"data": [1.0], "indices": indices, "indptr": indptr}
     assert "damaged" in refusal(saved(np.savez, format="csr", shape=(2, 3), **parts))
+
+
+SPARSE_PARTS = {
+    "format": "csr",
+    "shape": (2, 3),
+    "data": [1.0],
+    "indices": [2],
+    "indptr": [0, 1, 1],
+}
+
+
+@pytest.mark.parametrize("parts", [{"points": POINTS}, SPARSE_PARTS], ids=["dense", "sparse"])
+def test_an_npz_file_may_name_its_columns_and_no_role_is_guessed(read, refusal, parts):
+    table = read(saved(np.savez, **parts, columns=["id", "label", "id"], labels=["a", "b"]))
+    assert (table.features, table.naming) == (["id", "label", "id_2"], "given")
+    assert table.labels == ["a", "b"]
+    assert "one name for each column" in refusal(saved(np.savez, **parts, columns=["a"]))
+
+
+def test_named_columns_of_an_npz_file_take_roles_by_name(read):
+    table = read(saved(np.savez, X=POINTS, columns=list("abc"), y=[7, 8]), id_column="c")
+    assert (table.features, table.row_ids, table.labels) == (["a", "b"], ["2", "5"], ["7", "8"])

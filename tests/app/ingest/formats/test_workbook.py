@@ -78,8 +78,8 @@ def test_an_ods_sheet_repeats_its_cells_and_is_not_charged_for_its_empty_edge(re
     [
         ([ods_row(ods_cell(1, 1000), copies=100_000)], "CELLS"),
         ([ods_row(ods_cell(1, 1000)), ods_row(copies=10**6), ods_row(ods_cell(1))], "CELLS"),
-        ([ods_row(ods_cell("x" * 10_000, 1000), copies=1000)], "UPLOAD_BYTES"),
-        ([ods_row(ods_cell('<text:s text:c="9000000000"/>'))], "UPLOAD_BYTES"),
+        ([ods_row(ods_cell("x" * 10_000, 1000), copies=1000)], "WHOLE_BYTES"),
+        ([ods_row(ods_cell('<text:s text:c="9000000000"/>'))], "WHOLE_BYTES"),
     ],
 )
 def test_a_small_ods_file_that_repeats_too_much_is_refused(refusal, rows, limit):
