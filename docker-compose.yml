@@ -1,5 +1,9 @@
 # Put SUBSPACED_API_KEYS and POSTGRES_PASSWORD in .env, then:
 #   docker compose up --build --scale worker=2
+#
+# Datasets and scores are kept in PostgreSQL, unless .env also has one of these:
+#   SUBSPACED_BLOB_URL=file:///data/blobs   in the volume that the containers share
+#   SUBSPACED_BLOB_URL=s3://bucket/prefix   with those of the AWS_ variables below that it needs
 
 x-service: &service
   build: .
@@ -9,6 +13,14 @@ x-service: &service
     SUBSPACED_API_KEYS: ${SUBSPACED_API_KEYS:?set it in .env, to the output of openssl rand -hex 32}
     SUBSPACED_DATABASE_URL: postgresql://subspaced:${POSTGRES_PASSWORD}@postgres:5432/subspaced
     SUBSPACED_BROKER_URL: redis://redis:6379/0
+    SUBSPACED_BLOB_URL: ${SUBSPACED_BLOB_URL:-}
+    AWS_ACCESS_KEY_ID: ${AWS_ACCESS_KEY_ID:-}
+    AWS_SECRET_ACCESS_KEY: ${AWS_SECRET_ACCESS_KEY:-}
+    AWS_SESSION_TOKEN: ${AWS_SESSION_TOKEN:-}
+    AWS_REGION: ${AWS_REGION:-}
+    AWS_ENDPOINT_URL: ${AWS_ENDPOINT_URL:-}
+  volumes:
+    - data:/data
   depends_on:
     postgres:
       condition: service_healthy
@@ -48,4 +60,5 @@ services:
     command: ["redis-server", "--save", ""]
 
 volumes:
+  data:
   database:

@@ -1,13 +1,36 @@
 """What SUBSPACED_BLOB_URL means. No message here quotes it, since it may hold a secret."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from urllib.parse import SplitResult, parse_qsl, unquote, urlsplit
 
 _FORMS = "give a URL like s3://bucket/prefix or file:///folder"
-_OPTIONS = ("endpoint", "region", "virtual_hosted_style_request", "disable_bulk_delete")
-"""By obstore's names for them. It reads these and all its others from AWS_* variables too."""
+_ENDPOINT = (
+    r"https?://([\w.-]+|\[[\da-fA-F:.]+\])(:\d{1,5})?(/[\w./~-]*)?",
+    "like https://host:9000",
+)
+_REGION = r"[\w.-]+", "like eu-west-1"
+_FLAG = "true|false", "true or false"
+_CREDENTIAL = "[!-~]+", "ASCII with no space or line break"
+_OPTIONS = {
+    "endpoint": _ENDPOINT,
+    "region": _REGION,
+    "virtual_hosted_style_request": _FLAG,
+    "disable_bulk_delete": _FLAG,
+}
+"""By obstore's names, each with its pattern and that in words. obstore crashes on some others."""
+_VARIABLES = {
+    "AWS_ENDPOINT": _ENDPOINT,
+    "AWS_ENDPOINT_URL": _ENDPOINT,
+    "AWS_ENDPOINT_URL_S3": _ENDPOINT,
+    "AWS_REGION": _REGION,
+    "AWS_DEFAULT_REGION": _REGION,
+    "AWS_ACCESS_KEY_ID": _CREDENTIAL,
+    "AWS_SECRET_ACCESS_KEY": _CREDENTIAL,
+    "AWS_SESSION_TOKEN": _CREDENTIAL,
+}
 
 
 @dataclass(frozen=True)
@@ -34,6 +57,23 @@ def parse_blob_url(text: str) -> Bucket | Path:
     return Path(unquote(url.path))
 
 
+def fault_in_variables(bucket: Bucket, environment: Mapping[str, str]) -> str | None:
+    """What is wrong with the AWS_* variables, from which obstore takes what the URL lacks."""
+    if fault := _fault(_VARIABLES, environment):
+        return f"{fault}."
+    has_one_part = ("AWS_ACCESS_KEY_ID" in environment) != ("AWS_SECRET_ACCESS_KEY" in environment)
+    if has_one_part and "access_key_id" not in bucket.options:
+        return "Set both AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or neither to use a role."
+    return None
+
+
+def _fault(forms: Mapping[str, tuple[str, str]], values: Mapping[str, str]) -> str | None:
+    for name, (pattern, in_words) in forms.items():
+        if name in values and not re.fullmatch(pattern, values[name], re.ASCII):
+            return f"{name} must be {in_words}"
+    return None
+
+
 def _bucket(url: SplitResult) -> Bucket:
     credentials, _, name = url.netloc.rpartition("@")
     # The rest of such a secret would be taken for the prefix, and logged as that.
@@ -47,11 +87,11 @@ def _bucket(url: SplitResult) -> Bucket:
     options = dict(parse_qsl(url.query, keep_blank_values=True))
     if not set(options) <= set(_OPTIONS):
         raise ValueError(f"the options that may follow the ? are {', '.join(_OPTIONS)}")
-    if "endpoint" in options and not re.match(r"https?://[^/]", options["endpoint"]):
-        raise ValueError("the endpoint must start with https:// or http://")
+    if fault := _fault(_OPTIONS, options):
+        raise ValueError(f"the option {fault}")
     if credentials:
-        key, _, secret = credentials.partition(":")
-        if not (key and secret):
+        key, _, secret = map(unquote, credentials.partition(":"))
+        if not all(re.fullmatch(_CREDENTIAL[0], part) for part in (key, secret)):
             raise ValueError("give both parts of the credentials, as in s3://key:secret@bucket")
-        options |= {"access_key_id": unquote(key), "secret_access_key": unquote(secret)}
+        options |= {"access_key_id": key, "secret_access_key": secret}
     return Bucket(name, prefix, options)

@@ -28,7 +28,13 @@ from app.api.errors import install_error_handlers
 from app.api.methods import HeadAsGet
 from app.api.predictors import REFRESH_SECONDS
 from app.api.prefix import PathPrefix
-from app.api.sweeper import SWEEP_SECONDS, TIDY_SECONDS, reclaim_jobs, remove_abandoned_uploads
+from app.api.sweeper import (
+    SWEEP_SECONDS,
+    TIDY_SECONDS,
+    WATCH_SECONDS,
+    reclaim_jobs,
+    remove_abandoned_uploads,
+)
 from app.settings import Settings
 from app.store.bell import QUEUED
 
@@ -89,6 +95,8 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
             Chore(lambda: remove_abandoned_uploads(store, spool_dir), TIDY_SECONDS),
         ):
             running.enter_context(chore)
+        if context.blob_watcher:
+            running.enter_context(Chore(context.blob_watcher.watch, WATCH_SECONDS))
         dispatching = None
         if context.dispatcher:
             running.callback(context.dispatcher.close)

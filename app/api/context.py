@@ -9,7 +9,7 @@ from app.api.bodies import limits_of
 from app.api.metrics import Metrics
 from app.api.parsers.pool import Parsers
 from app.api.predictors import Predictors
-from app.api.sweeper import Dispatcher
+from app.api.sweeper import BlobWatcher, Dispatcher
 from app.api.waiting import Waiters
 from app.settings import Settings
 from app.store import Store
@@ -33,6 +33,7 @@ class Context:
             if settings.broker_url
             else None
         )
+        self.blob_watcher = BlobWatcher(self.store.blobs) if self.store.blobs else None
         self.uploads = Parsers(settings, CONCURRENT_UPLOADS)
         self.batches = Parsers(settings, CONCURRENT_BATCHES)
 

@@ -20,9 +20,11 @@ class Health(Document):
 
 class Readiness(Document):
     status: Literal["ready", "degraded", "unavailable"]
-    """`degraded` if only the broker is down: every route works, and jobs wait for it."""
+    """`degraded` if only the broker or the object storage is down: jobs wait, models classify."""
     database: State
     broker: Literal["up", "down", "none"]
+    blobs: Literal["up", "down"] | None = None
+    """The object storage. Absent if the service has none."""
 
 
 @router.get("/health")
@@ -34,18 +36,21 @@ async def get_health() -> Health:
 @router.get(
     "/ready",
     responses={503: {"model": Readiness, "description": "No database, or a read-only one."}},
+    response_model_exclude_none=True,
 )
 def get_readiness(service: Service, response: Response) -> Readiness:
-    """The state of the database and the broker."""
+    """The state of the database, the broker and the object storage."""
     broker: Literal["up", "down", "none"] = "none"
     if service.dispatcher:
         broker = "up" if service.dispatcher.broker_is_up else "down"
+    blobs: Literal["up", "down"] | None = None
+    if service.blob_watcher:
+        blobs = "up" if service.blob_watcher.is_up else "down"
     if (database := service.store.database.state()) != "up":
         response.status_code = 503
-        return Readiness(status="unavailable", database=database, broker=broker)
-    return Readiness(
-        status="degraded" if broker == "down" else "ready", database="up", broker=broker
-    )
+        return Readiness(status="unavailable", database=database, broker=broker, blobs=blobs)
+    status: Literal["ready", "degraded"] = "degraded" if "down" in (broker, blobs) else "ready"
+    return Readiness(status=status, database="up", broker=broker, blobs=blobs)
 
 
 @router.get("/metrics", response_class=PlainTextResponse)

@@ -8,12 +8,15 @@ from pathlib import Path
 from app.broker import BrokerDownError, Publisher
 from app.store import Store
 from app.store.array_sets import ABANDONED_SECONDS
+from app.store.blobs import Blobs
 from app.store.jobs import Jobs
 
 logger = logging.getLogger(__name__)
 
 SWEEP_SECONDS = 1.0
 TIDY_SECONDS = 60.0
+WATCH_SECONDS = 2.0
+"""Between requests to the object storage, each of which costs a little money."""
 _SPOOL_SECONDS = 6 * ABANDONED_SECONDS
 """A spooled upload may wait for its turn to be parsed, untouched, but not for this long."""
 
@@ -30,6 +33,20 @@ def remove_abandoned_uploads(store: Store, spool_dir: Path) -> None:
                 path.unlink()
     store.datasets.purge_abandoned()
     store.array_sets.sweep()
+
+
+class BlobWatcher:
+    """Asks the object storage in the background, so that a probe never waits for one that hangs."""
+
+    def __init__(self, blobs: Blobs) -> None:
+        self._blobs = blobs
+        self.is_up = True
+        """As of the last round."""
+
+    def watch(self) -> None:
+        was_up, self.is_up = self.is_up, self._blobs.is_up()
+        if self.is_up and not was_up:
+            logger.info("The object storage is answering again")
 
 
 class Dispatcher:

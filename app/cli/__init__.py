@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from app.cli import classify, demo, fit, lists, service
+from app.cli import blobs, classify, demo, fit, lists, service
 from app.settings import SetupError
 
 cli = typer.Typer(
@@ -23,6 +23,7 @@ for command in (
     demo.demo,
 ):
     cli.command()(command)
+cli.add_typer(blobs.commands, name="blobs")
 
 
 def main() -> None:

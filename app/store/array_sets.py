@@ -10,11 +10,11 @@ removed after its last, so whatever a crash leaves can be found without searchin
 
 import logging
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
 
-from sqlalchemy import ColumnElement, Connection, select, tuple_
+from sqlalchemy import ColumnElement, Connection, Row, select, true, tuple_
 
 from app.store.blobs import Blobs
 from app.store.database import Database
@@ -83,24 +83,26 @@ class ArraySets:
         if self._blobs is None:
             self._database.require_room(n_bytes)
 
-    def discard(self, connection: Connection, owner_id: str) -> None:
-        """Make the set and its children vanish. `purge` or the sweeper then frees their bytes."""
+    def discard(self, connection: Connection, owner_id: str) -> set[str]:
+        """Make the set and its descendants vanish, and give their ids.
+
+        `purge` or the sweeper then frees their bytes.
+        """
         is_family = (array_sets.c.id == owner_id) | (array_sets.c.parent_id == owner_id)
         marked = _mark_discarded(connection, is_family)
         if _forget_arrays(connection, owner_id) and owner_id not in marked:
             # Arrays that were written in one transaction, or by an older release, have no row.
             row = array_sets.insert().values(id=owner_id, state="discarded", touched_at=Now())
             connection.execute(row)
-        for child_id in set(marked) - {owner_id}:
-            self.discard(connection, child_id)
+        children = set(marked) - {owner_id}
+        return {owner_id}.union(*(self.discard(connection, child_id) for child_id in children))
 
     def purge(self, owner_id: str) -> None:
         """Discard, and free the bytes now. What cannot be freed now is left to the sweeper."""
         with self._database.write() as connection:
-            self.discard(connection, owner_id)
+            discarded = self.discard(connection, owner_id)
         with suppress(StoreError):
-            self._free(owner_id)
-        self._database.shrink()
+            self._free(array_sets.c.id.in_(discarded))
 
     def abandon(self, owner_id: str, *, free: bool = True) -> None:
         """Purge a set unless it was kept. If that fails, the sweeper will do it."""
@@ -109,24 +111,16 @@ class ArraySets:
                 if _mark_discarded(connection, (array_sets.c.id == owner_id) & _IS_DRAFT):
                     self.discard(connection, owner_id)
             if free:
-                self._free(owner_id)
-                self._database.shrink()
+                self._free(array_sets.c.id == owner_id)
 
     def sweep(self) -> None:
         """Remove what dead writers and unfinished deletions left. Any number may sweep at once."""
         is_stale = _IS_DRAFT & (array_sets.c.touched_at < Now() - ABANDONED_SECONDS)
-        with self._database.read() as connection:
-            stale = connection.execute(select(array_sets).where(is_stale)).all()
         with suppress(BlobsUnavailableError):
-            for draft in stale:
+            for draft in self._find(is_stale):
                 self._discard_stale((array_sets.c.id == draft.id) & is_stale, draft.folder)
-        with self._database.read() as connection:
-            discarded = connection.scalars(select(array_sets.c.id).where(_IS_DISCARDED)).all()
         with suppress(BlobsUnavailableError):
-            for set_id in discarded:
-                self._free(set_id)
-        if discarded:
-            self._database.shrink()
+            self._free(true())
 
     def _discard_stale(self, which: ColumnElement[bool], folder: str | None) -> None:
         """In a restored backup, a draft may be one that the original database went on with.
@@ -143,22 +137,25 @@ class ArraySets:
             for set_id in _mark_discarded(connection, which):
                 self.discard(connection, set_id)
 
-    def _free(self, set_id: str) -> None:
-        """Remove the bytes and then the rows of what is discarded, of this set and its children."""
-        is_family = (array_sets.c.id == set_id) | (array_sets.c.parent_id == set_id)
-        with self._database.read() as connection:
-            found = connection.execute(select(array_sets).where(is_family, _IS_DISCARDED)).all()
-        for row in found:
-            if row.id != set_id:
-                self._free(row.id)
-                continue
-            if row.folder:
-                self._storage().delete_folder(row.folder)
+    def _free(self, which: ColumnElement[bool]) -> None:
+        """Remove the bytes, and then the rows, of those sets that are discarded."""
+        discarded = self._find(which & _IS_DISCARDED)
+        for set_id, folder in discarded:
+            if folder:
+                self._storage().delete_folder(folder)
             is_left = True
             while is_left:
                 with self._database.write() as connection:
                     if not (is_left := delete_some_chunks(connection, set_id)):
                         connection.execute(array_sets.delete().where(array_sets.c.id == set_id))
+        if discarded:
+            self._database.shrink()
+
+    def _find(self, which: ColumnElement[bool]) -> Sequence[Row[str, str | None]]:
+        """Ids and folders. Sets in SQL come first, so that an outage does not hold them up."""
+        found = select(array_sets.c.id, array_sets.c.folder).where(which)
+        with self._database.read() as connection:
+            return connection.execute(found.order_by(array_sets.c.folder.is_not(None))).all()
 
     def _storage(self) -> Blobs:
         if self._blobs is None:

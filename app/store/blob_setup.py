@@ -5,9 +5,9 @@ import logging
 from sqlalchemy import select
 
 from app.settings import Settings, SetupError
-from app.store.blobs import blobs_for
+from app.store.blobs import Blobs, blobs_for
 from app.store.database import Database
-from app.store.errors import BlobsUnsetError, StoreError
+from app.store.errors import BlobMissingError, BlobsUnsetError, StoreError
 from app.store.tables import extents
 
 logger = logging.getLogger(__name__)
@@ -24,12 +24,22 @@ def prepare_blobs(settings: Settings, database: Database) -> None:
                 "`subspaced blobs move --back`."
             )
         return
+    blobs.prepare(is_in_use=is_in_use)
     try:
-        if not is_in_use:  # Or else a missing folder is a disk that is not mounted.
-            blobs.prepare()
         blobs.check()
+        require_stored_objects(database, blobs)
+    except BlobMissingError as error:
+        logger.warning("%s", error)
     except StoreError:
         logger.warning(
             "Uploads and jobs must wait until SUBSPACED_BLOB_URL takes writes. Check that the "
             "bucket or folder exists, and the endpoint, region and credentials."
         )
+
+
+def require_stored_objects(database: Database, blobs: Blobs) -> None:
+    """Raise if the URL seems to name another place than the one where the data was stored."""
+    with database.read() as connection:
+        key = connection.scalar(select(extents.c.object_key).limit(1))
+    if key:
+        blobs.read(key, range(1))

@@ -7,10 +7,10 @@ import errno
 import logging
 import os
 import re
-import secrets
 import shutil
+import time
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from datetime import timedelta
 from pathlib import Path
@@ -19,9 +19,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from obstore.exceptions import BaseError
 from obstore.store import LocalStore, S3Store
 
-from app.blob_url import Bucket, parse_blob_url
+from app.blob_url import Bucket, fault_in_variables, parse_blob_url
 from app.settings import Settings, SetupError
 from app.store.errors import BlobMissingError, BlobsFullError, BlobsUnavailableError
+from app.store.tables import new_id
 
 if TYPE_CHECKING:
     from obstore.store import ClientConfig, RetryConfig
@@ -34,6 +35,8 @@ _RETRIES: "RetryConfig" = {"max_retries": 3, "retry_timeout": timedelta(seconds=
 """Enough for a dropped connection or a SlowDown. In an outage, callers soon get their 503."""
 _TIMEOUTS: "ClientConfig" = {"connect_timeout": "3s", "read_timeout": "20s", "timeout": "120s"}
 """An object of 16 MB must go out within the read timeout, which takes about 1 MB a second."""
+_QUIET_SECONDS = 30
+"""An outage is logged once in so long, and not for each request."""
 _SECRET_OPTIONS = ("access_key_id", "secret_access_key", "session_token", "token")
 _NO_ROOM = re.compile(rf"os error ({errno.ENOSPC}|{errno.EDQUOT}|{errno.EFBIG})\)|StorageFull")
 
@@ -48,19 +51,20 @@ class Listed(NamedTuple):
 class Blobs(ABC):
     """Safe to share between threads, but not across a fork."""
 
+    _quiet_until = 0.0
+
     def put(self, key: str, content: bytes) -> None:
         """The object appears whole or not at all."""
         with self._asking() as store:
             store.put(key, content, use_multipart=False)
 
-    def read(self, key: str, spans: Sequence[range]) -> list[memoryview]:
-        """Ranges of an object's bytes. Those that lie close together take one request."""
-        starts, ends = [span.start for span in spans], [span.stop for span in spans]
+    def read(self, key: str, span: range) -> memoryview:
+        """A range of an object's bytes."""
         with self._asking(key) as store:
-            pieces = [memoryview(each) for each in store.get_ranges(key, starts=starts, ends=ends)]
-        if list(map(len, pieces)) != list(map(len, spans)):
+            content = memoryview(store.get_range(key, start=span.start, end=span.stop))
+        if len(content) < len(span):
             raise BlobMissingError(f"{ROOT}/{key}")
-        return pieces
+        return content
 
     def folders(self) -> list[str]:
         with self._asking() as store:
@@ -78,18 +82,23 @@ class Blobs(ABC):
     def delete_folder(self, folder: str) -> None: ...
 
     @abstractmethod
-    def prepare(self) -> None:
-        """Make what is needed before the first object."""
+    def prepare(self, *, is_in_use: bool) -> None:
+        """At the start of a service. It raises `SetupError` for what no waiting will put right."""
 
     def check(self) -> None:
         """Raise unless an object can be written, listed and deleted."""
-        folder = f"probe_{secrets.token_hex(8)}"
+        folder = new_id("probe")
         self.put(f"{folder}/0", b"0")
         self.delete_folder(folder)
 
-    def ping(self) -> None:
-        """Raise unless the storage answers. It writes nothing."""
-        self.objects("probe")
+    def is_up(self) -> bool:
+        """It asks for an object that does not exist, which is the cheapest request that tells."""
+        try:
+            with suppress(BlobMissingError):
+                self.read("probe", range(1))
+        except BlobsUnavailableError:
+            return False
+        return True
 
     @abstractmethod
     def _store(self) -> LocalStore | S3Store: ...
@@ -109,7 +118,9 @@ class Blobs(ABC):
             if _NO_ROOM.search(text):
                 raise BlobsFullError from None
             cause = self._without_secrets(text)
-            logger.warning("The object storage is not answering: %s", cause)
+            if time.monotonic() > self._quiet_until:
+                self._quiet_until = time.monotonic() + _QUIET_SECONDS
+                logger.warning("The object storage is not answering: %s", cause)
             raise BlobsUnavailableError(cause) from None
 
     def _without_secrets(self, text: str) -> str:
@@ -134,8 +145,13 @@ class BucketBlobs(Blobs):
         self._bucket = bucket
         self._opened: S3Store | None = None
 
-    def prepare(self) -> None:
-        """The bucket is the operator's to make, with its policy and its encryption."""
+    def prepare(self, *, is_in_use: bool) -> None:
+        """The bucket itself is the operator's to make, with its policy and its encryption."""
+        for name in [name for name in os.environ if name.startswith("AWS_")]:
+            if not os.environ[name]:  # As Compose passes on an unset one. obstore would use it.
+                del os.environ[name]
+        if fault := fault_in_variables(self._bucket, os.environ):
+            raise SetupError(fault)
 
     def delete_folder(self, folder: str) -> None:
         if keys := [f"{folder}/{each.name}" for each in self.objects(folder)]:
@@ -168,7 +184,9 @@ class FolderBlobs(Blobs):
         self._root = folder / ROOT
         self._sync = sync
 
-    def prepare(self) -> None:
+    def prepare(self, *, is_in_use: bool) -> None:
+        if is_in_use:  # Then a missing folder is a disk that is not mounted.
+            return
         try:
             self._root.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
             self._root.mkdir(exist_ok=True)

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 import orjson
-from sqlalchemy import URL, Connection, exc, false, select
+from sqlalchemy import URL, Connection, exc, false, inspect, select
 
 from app.store import space
 from app.store.engines import (
@@ -137,6 +137,13 @@ class Database:
                     space.release_pages(connection, min(unused, step))
                 self._empty_log()
                 unused, step = unused - step, min(2 * step, _MOST_PAGES_RELEASED)
+
+    def has_tables(self) -> bool:
+        """Whether a service has ever run on it. Asking makes no file."""
+        if self.file and not self.file.exists():
+            return False
+        with self.read() as connection:
+            return inspect(connection).has_table(jobs.name)
 
     def is_up(self) -> bool:
         try:

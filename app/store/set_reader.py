@@ -105,9 +105,10 @@ class SetReader:
         for piece in pieces:
             by_object[piece.key].append(piece)
         for key, together in by_object.items():
-            contents = self._fetch(key, [piece.span for piece in together])
-            for piece, content in zip(together, contents, strict=True):
-                piece.target[:] = content
+            first = min(piece.span.start for piece in together)
+            content = self._fetch(key, range(first, max(piece.span.stop for piece in together)))
+            for _, span, target in together:
+                target[:] = content[span.start - first : span.stop - first]
 
     def _pieces(self, connection: Connection, wanted: _Wanted) -> list[_Piece]:
         name, start, target = wanted
@@ -125,11 +126,11 @@ class SetReader:
             pieces.append(_Piece(extent.object_key, span, target[first - start : last - start]))
         return pieces
 
-    def _fetch(self, key: str, spans: Sequence[range]) -> list[memoryview]:
+    def _fetch(self, key: str, span: range) -> memoryview:
         if self._blobs is None:
             raise BlobsUnsetError
         try:
-            return self._blobs.read(key, spans)
+            return self._blobs.read(key, span)
         except BlobMissingError:
             still_named = select(extents.c.name).where(
                 extents.c.owner_id == self._owner_id, extents.c.object_key == key

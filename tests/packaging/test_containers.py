@@ -47,7 +47,8 @@ def test_the_commands_and_settings_of_compose_make_a_working_service(
     dockerfile, compose, deployment
 ):
     postgres, redis = deployment.enter_context(Postgres()), deployment.enter_context(Redis())
-    local = re.sub(r"\$\{(\w+).*?\}", lambda found: DOT_ENV[found[1]], compose)
+    local = re.sub(r"\$\{\w+:-\}", '""', compose)
+    local = re.sub(r"\$\{(\w+).*?\}", lambda found: DOT_ENV[found[1]], local)
     local = local.replace("@postgres:5432", f"@127.0.0.1:{postgres.port}")
     local = local.replace("//redis:6379", f"//127.0.0.1:{redis.port}")
     services = yaml.safe_load(local)["services"]

@@ -2,13 +2,12 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from sqlalchemy import func, select
 
 from app.store import array_sets, arrays, sinks
 from app.store.arrays import CHUNK_BYTES, VanishedError
 from app.store.drafts import draft_within
 from app.store.errors import DraftLostError
-from app.store.tables import metadata
+from tests.support.stored import leftovers, write
 
 anywhere = pytest.mark.parametrize("blob_url", ["sql", "folder", "s3"], indirect=True)
 POINTS = np.random.default_rng(0).normal(size=(200_000, 7)).astype(np.float32)
@@ -17,25 +16,6 @@ POINTS = np.random.default_rng(0).normal(size=(200_000, 7)).astype(np.float32)
 @pytest.fixture(autouse=True)
 def small_buffers(monkeypatch):
     monkeypatch.setattr(sinks, "BUFFER_BYTES", 2 * CHUNK_BYTES)
-
-
-def write(store, owner_id, parent_id=None, *, keep=True, **named):
-    with store.array_sets.draft(owner_id, parent_id) as draft:
-        draft.write(named)
-    if keep:
-        with store.database.write() as connection:
-            store.array_sets.keep(connection, owner_id)
-
-
-def leftovers(store):
-    """The tables that have rows, and the folders that have objects."""
-    with store.database.read() as connection:
-        tables = [
-            name
-            for name, table in metadata.tables.items()
-            if connection.scalar(select(func.count()).select_from(table))
-        ]
-    return tables + (store.blobs.folders() if store.blobs else [])
 
 
 @anywhere
