@@ -29,7 +29,7 @@ def test_upload_bytes(start_api, settings, body):
 
 
 def test_a_body_declared_too_large_is_refused_before_it_is_sent(shared_api):
-    request = f"POST /datasets HTTP/1.1\r\nHost: localhost\r\nContent-Length: {2**31 + 1}\r\n\r\n"
+    request = f"POST /datasets HTTP/1.1\r\nHost: localhost\r\nContent-Length: {2**34 + 1}\r\n\r\n"
     with socket.create_connection(("127.0.0.1", shared_api.port), timeout=60) as connection:
         connection.sendall(request.encode())
         assert connection.recv(100).startswith(b"HTTP/1.1 413")
