@@ -22,14 +22,20 @@ class FitSpec(Document):
     scale: ScaleChoice = "auto"
     """How features are scaled before the fit. The model keeps it, and /classify applies it."""
     density: DensityParams = Field(default_factory=DensityParams)
+    follows: str | None = Field(default=None, min_length=1, max_length=200)
+    """The id or name of the model that this fit succeeds. Its clusters' names are carried over."""
 
     def recipe(self) -> Recipe:
         return Recipe(self.algorithm, self.params, self.seed, self.scale, self.density)
 
     def document(self) -> dict[str, Any]:
-        """As it is stored: `params` holds only those that the user gave."""
+        """As it is stored: `params` holds only those that the user gave.
+
+        A repeated request is compared with this, so it must equal what earlier releases stored.
+        """
         given = self.params.model_dump(mode="json", exclude_unset=True)
-        return self.model_dump(mode="json") | {"params": given}
+        absent = {"follows"} if self.follows is None else None
+        return self.model_dump(mode="json", exclude=absent) | {"params": given}
 
 
 def _spec_of(name: str) -> Any:

@@ -8,7 +8,9 @@ from app.api import examples
 from app.api.context import Context, Service
 from app.api.errors import ApiError
 from app.api.routing import Paging, strict_router
+from app.columns import MismatchError
 from app.logs import request_id
+from app.scoring import plan_scoring
 from app.settings import MIB
 from app.specs import FitSpec, JobSpec
 from app.store.jobs import Job, Status
@@ -22,7 +24,7 @@ IdempotencyKey = Annotated[
     Header(
         min_length=1,
         max_length=255,
-        description="Sending the same key and spec again gives the same job, not a second one.",
+        description="Sending the same request with the same key again makes nothing new.",
     ),
 ]
 
@@ -43,6 +45,7 @@ def submit_job(
             "fit",
             document,
             queue_limit=service.settings.max_queued_jobs,
+            followed_model_id=_followed_model_id(spec, service),
             idempotency_key=idempotency_key,
             request_id=request_id.get(),
         )
@@ -72,6 +75,23 @@ async def get_job(
 def cancel_job(job_id: str, service: Service) -> Job:
     """Stop a queued or running job. One that has already ended stays as it is."""
     return service.store.jobs.cancel(job_id)
+
+
+def _followed_model_id(spec: FitSpec, service: Context) -> str | None:
+    """A name is looked up now, so moving it later does not affect the job."""
+    if spec.follows is None:
+        return None
+    store = service.store
+    followed = service.predictors.load(store.models.id_of(spec.follows))
+    try:
+        plan_scoring(store.datasets.get(spec.dataset_id), followed.stored.features)
+    except MismatchError as error:
+        raise ApiError(
+            422,
+            f"The model in `follows` must be able to classify the dataset's rows. {error} "
+            "Or leave `follows` out.",
+        ) from None
+    return followed.id
 
 
 def _check_it_can_work(spec: FitSpec, service: Context) -> None:

@@ -24,7 +24,16 @@ from core.model import Cluster, Document, Model
 __all__ = ["Assignments", "ModelSummary", "Models", "NewModel", "StoredModel"]
 
 HEAVY_FIELDS = ("scaling", "part_space", "calibration", "reference", "projection")
-HEAVY_CLUSTER_FIELDS = ("center", "weights", "basis", "subspace", "density", "parts", "splits")
+HEAVY_CLUSTER_FIELDS = (
+    "center",
+    "spectrum",
+    "weights",
+    "basis",
+    "subspace",
+    "density",
+    "parts",
+    "splits",
+)
 """What the light view of a model leaves out. Only these have arrays that are kept in binary."""
 _CLUSTER_COLUMNS = ("id", "size", "dimension", "basis", "weights", "density")
 """The fields of a cluster that have a column of their own. The others are in `details`."""

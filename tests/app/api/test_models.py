@@ -61,7 +61,7 @@ def test_the_light_view_is_the_full_one_without_its_matrices_and_reads_none(
 
     full, light = ok(full), ok(light)
     for whole, cluster in zip(full.pop("clusters"), light.pop("clusters"), strict=True):
-        assert whole.keys() - cluster.keys() == {"center", "basis", "density", "parts"}
+        assert whole.keys() - cluster.keys() == {"center", "spectrum", "basis", "density", "parts"}
         assert cluster.items() <= whole.items()
     assert light.items() <= full.items()
     assert {"projection", "scaling"} <= full.keys() - light.keys()
