@@ -24,6 +24,9 @@ LARGEST_VALUE = 1e100
 NARROW = 50
 """In more features a column means little by itself, and a covariance needs too many rows."""
 
+FEW_LABELS = 32
+"""A pass over the rows for each of so many labels is quicker than one sort."""
+
 WILD_SHARE = 0.005
 """Of a column's values, at each end, that do not count towards its extent."""
 
@@ -47,7 +50,10 @@ def sample_points(points: Points, limit: int, rng: Generator) -> Points:
 
 def rows_by_label(labels: Ints, n_labels: int) -> list[Ints]:
     """The row numbers that carry each of the labels 0 to `n_labels` - 1."""
-    return [np.flatnonzero(labels == label) for label in range(n_labels)]
+    if n_labels <= FEW_LABELS:
+        return [np.flatnonzero(labels == label) for label in range(n_labels)]
+    by_label = np.argsort(labels, kind="stable")
+    return np.split(by_label, np.searchsorted(labels[by_label], np.arange(n_labels + 1)))[1:-1]
 
 
 def spaced_rows(n_rows: int, limit: int) -> Ints:
@@ -77,9 +83,14 @@ def ranked_by_size(labels: Ints, n_labels: int) -> tuple[Ints, Ints]:
     """The labels in use, by falling size, and `labels` renumbered in that order."""
     sizes = np.bincount(labels + 1, minlength=n_labels + 1)[1:]
     order = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]
-    rank = np.full(n_labels + 1, OUTLIER)  # the last entry is where OUTLIER itself looks
-    rank[order] = np.arange(len(order))
-    return order, rank[labels]
+    return order, ranks_of(order, n_labels)[labels]
+
+
+def ranks_of(order: Ints, n_labels: int) -> Ints:
+    """(n_labels + 1,): each label's place in `order`, or OUTLIER. Index it with labels."""
+    ranks = np.full(n_labels + 1, OUTLIER)  # the last entry is where OUTLIER itself looks
+    ranks[order] = np.arange(len(order))
+    return ranks
 
 
 def renumbered(labels: Ints) -> Ints:
@@ -97,8 +108,9 @@ def unit_rows(rows: Floats) -> Floats:
 def tame(points: Floats) -> Floats:
     """Values clipped at one extent beyond the rest of their column."""
     wild = max(int(WILD_SHARE * len(points)), int(len(points) >= 8))
-    ordered = np.sort(points, axis=0)
-    low, high = ordered[wild], ordered[-1 - wild]
+    columns = np.array(points.T, order="C")  # sorting down a column would stride through memory
+    columns.sort()
+    low, high = columns[:, wild], columns[:, -1 - wild]
     return np.asarray(points.clip(2 * low - high, 2 * high - low))
 
 

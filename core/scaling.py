@@ -74,8 +74,14 @@ def to_scaled(points: Points, scaling: Scaling, overwrite: bool = False) -> Poin
     in_place = overwrite and points.flags.writeable and points.dtype == np.float64
     result = points if in_place else np.empty(points.shape)
 
+    is_shift = bool((scaling.divisor == 1).all())
+
     def scale_block(rows: slice) -> None:
-        _divide(np.subtract(points[rows], scaling.offset, out=result[rows]), scaling.divisor)
+        shifted = np.subtract(points[rows], scaling.offset, out=result[rows])
+        if is_shift:
+            shifted.clip(-FARTHEST, FARTHEST, out=shifted)
+        else:
+            _divide(shifted, scaling.divisor)
 
     map_blocks(scale_block, *points.shape)
     return result

@@ -10,18 +10,19 @@ from core.arrays import (
     OUTLIER,
     Floats,
     Ints,
-    Mask,
     Points,
     ranked_by_size,
+    ranks_of,
     rows_by_label,
     spaced_rows,
 )
 from core.categories import Coding
-from core.density.calibration import best_temperature, calibrate, typicality
+from core.density.calibration import best_temperature, calibrate
 from core.density.held_out import held_out_likelihood, stratified_folds
 from core.density.mixture import Mixture, class_positions
 from core.density.partition import Densities, fit_densities, priors_of
-from core.density.parts import FREEDOM, Parts, fit_parts
+from core.density.parts import Parts, fit_parts
+from core.labelling import LabelRule, wild_levels
 from core.model import Calibration, DensityParams
 from core.partition import Group, Partition, Smoothing
 from core.progress import Progress, held, portion
@@ -31,6 +32,10 @@ FITTED_ROWS = 6000
 """Parts and the calibration rest on about this many, each cluster having its share."""
 LEAST_FITTED_MEMBERS = 200
 """However small its share, the parts of a cluster get this many of its rows."""
+SHORTLISTED_ROWS = 2 * FITTED_ROWS
+"""From so many, rows are scored against shortlists of parts. Most are then new to the parts."""
+REACH_ROWS = 3000
+"""Scored in full, to show how long a shortlist must be."""
 FOLDS = 4
 LEAST_GAIN = 0.1
 """Nats a row, for more parts to be worth having. Tracing the edge that a cut between two normal
@@ -38,8 +43,6 @@ groups leaves gains less."""
 SEAM_TEMPERATURE = 1.5
 """The least for a clustering in several parts. They trace the cut between clusters as an edge,
 and so hide that the groups overlap: on normal groups, 1.5 to 2 restores the true posteriors."""
-WILD_DISTANCE = 6
-"""A row that is this many times as far from every part as is usual belongs to no cluster."""
 
 
 class Outcome(NamedTuple):
@@ -49,9 +52,34 @@ class Outcome(NamedTuple):
     """(k,): the group that each cluster was."""
     labels: Ints
     predicted: Ints
+    log_density: Floats
     densities: Densities
     parts: Parts | None
-    calibration: Calibration
+    owners: Ints | None
+    """(k,): each cluster's class, in a classifier."""
+    rule: LabelRule
+    reach: float | None
+    """Of the mixture's shortlist."""
+
+    def mixture(self) -> Mixture:
+        likelihood = (self.parts or self.densities).likelihood()
+        temperature = self.rule.calibration.temperature
+        return Mixture(likelihood, self.densities.priors, self.owners, temperature, self.reach)
+
+    def take(self, order: Ints) -> "Outcome":
+        """With the clusters in this order."""
+        ranks, parts, wild_below = ranks_of(order, len(order)), self.parts, self.rule.wild_below
+        return Outcome(
+            self.order[order],
+            ranks[self.labels],
+            ranks[self.predicted] if self.owners is None else self.predicted,
+            self.log_density,
+            self.densities.take(order),
+            parts._replace(clusters=[parts.clusters[k] for k in order]) if parts else None,
+            None if self.owners is None else self.owners[order],
+            replace(self.rule, wild_below=None if wild_below is None else wild_below[order]),
+            self.reach,
+        )
 
 
 class _Served(NamedTuple):
@@ -71,34 +99,44 @@ def settle(
 ) -> Outcome:
     """A cluster to which the density gives no row is dropped, and the rest are fitted again."""
     order, labels = ranked_by_size(partition.labels, len(partition.groups))
+    # Where parts were meant to serve, the algorithm has left out rows that it merely did not see.
+    outlier_rate = 0 if partition.smoothings else params.outlier_rate
+    by_size = np.arange(len(order))
     while True:
         groups = [partition.groups[position] for position in order]
         served = _fit(table, labels, groups, partition, params, classes, rng, held(progress, 0))
-        predicted, log_density = served.mixture.assign(table.observed, portion(progress, 0.3, 0.8))
+        mixture = served.mixture
+        if len(labels) >= SHORTLISTED_ROWS:
+            mixture = mixture.with_shortlist(table.complete[spaced_rows(len(labels), REACH_ROWS)])
+        predicted, log_density = mixture.assign(table.observed, portion(progress, 0.3, 0.8))
+        rule = LabelRule(served.calibration, outlier_rate, partition.defers_to_density)
+        if served.parts and not classes:
+            width = table.complete.shape[1]
+            rule = replace(rule, wild_below=wild_levels(log_density, predicted, len(order), width))
         if classes or not (partition.defers_to_density or table.has_gaps):
             break
-        if served.parts:
-            outside = _are_wild(log_density, predicted, table.complete.shape[1])
-        else:
-            untypical = typicality(log_density, served.calibration) < params.outlier_rate
-            outside = untypical & (labels == OUTLIER) & (not partition.smoothings)
-        final = np.where(outside | table.blank_rows(), OUTLIER, predicted)
-        if not partition.defers_to_density:  # the algorithm saw stand-ins for these rows' gaps
-            final = np.where(table.rows_with_gaps(), final, labels)
-        kept, final = ranked_by_size(final if final.max() > OUTLIER else predicted, len(order))
-        renumber = np.full(len(order) + 1, OUTLIER)  # the last is where OUTLIER looks
-        renumber[kept] = np.arange(len(kept))
-        all_kept, order, labels = len(kept) == len(order), order[kept], renumber[labels]
-        if all_kept:
-            served, labels, predicted = _reordered(served, kept), final, renumber[predicted]
-            predicted[table.blank_rows()] = served.mixture.priors.argmax()  # ties go to the first
+        gaps, blanks = table.rows_with_gaps(), table.blank_rows()
+        final = rule.labels(labels, predicted, log_density, gaps, blanks)
+        final = final if final.max() > OUTLIER else predicted
+        by_size, _ = ranked_by_size(final, len(order))
+        if len(by_size) == len(order):
+            labels = final
             break
+        order, labels = order[by_size], ranks_of(by_size, len(order))[labels]
+
     densities = served.densities
     if densities is None:  # each cluster is still described as one manifold
-        groups = [partition.groups[position] for position in order]
-        densities = fit_densities(table.numbers, labels, groups, params, portion(progress, 0.8, 1))
+        describing = portion(progress, 0.8, 1)
+        densities = fit_densities(table.numbers, labels, groups, params, describing, serves=False)
     densities = densities._replace(priors=served.mixture.priors)
-    return Outcome(order, labels, predicted, densities, served.parts, served.calibration)
+    parts, owners = served.parts, mixture.classes
+    outcome = Outcome(
+        order, labels, predicted, log_density, densities, parts, owners, rule, mixture.reach
+    )
+    outcome = outcome.take(by_size)
+    if not classes:
+        outcome.predicted[table.blank_rows()] = outcome.densities.priors.argmax()  # as /classify
+    return outcome
 
 
 def _fit(
@@ -135,7 +173,8 @@ def _fit(
         temperature = max(best_temperature(mixture.log_joint(unseen), members), least)
     log_density = mixture.weigh(unseen).log_density
     if parts:
-        log_density = log_density[~_are_wild(log_density, members, table.complete.shape[1])]
+        wild_below = wild_levels(log_density, members, len(groups), table.complete.shape[1])
+        log_density = log_density[log_density >= wild_below[members]]
     calibration = calibrate(log_density, temperature)
     return _Served(replace(mixture, temperature=temperature), calibration, densities, parts)
 
@@ -178,22 +217,3 @@ def _in_proportion(members: Ints, priors: Floats) -> Ints:
     total = len(groups[priors.argmax()]) / priors.max()
     wanted = np.ceil(priors * total - 1e-6).astype(int)
     return np.concatenate([g[spaced_rows(len(g), n)] for g, n in zip(groups, wanted, strict=True)])
-
-
-def _are_wild(log_density: Floats, predicted: Ints, width: int) -> Mask:
-    """Far out, a Student t falls as the distance to the power of its freedom plus the width."""
-    usual = np.zeros(predicted.max() + 1)
-    for label in np.unique(predicted):
-        usual[label] = np.median(log_density[predicted == label])
-    return np.asarray(log_density < usual[predicted] - (FREEDOM + width) * np.log(WILD_DISTANCE))
-
-
-def _reordered(served: _Served, order: Ints) -> _Served:
-    """All but its mixture's likelihood, which is not used again."""
-    mixture, calibration, densities, parts = served
-    return _Served(
-        replace(mixture, priors=mixture.priors[order]),
-        calibration,
-        densities.take(order) if densities else None,
-        parts._replace(clusters=[parts.clusters[k] for k in order]) if parts else None,
-    )

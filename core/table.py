@@ -1,11 +1,11 @@
 """The rows of a fit in scaled space, in the forms that its steps need."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from core.arrays import Ints, Mask, Points, dense
+from core.arrays import Floats, Ints, Mask, Points, dense
 from core.categories import Coding
 from core.gaps import completed, has_gaps, zero_filled
 from core.model import Scaling
@@ -37,6 +37,12 @@ class Table:
 
     def blank_rows(self) -> Mask:
         return np.asarray(self._gaps_in_rows == self.observed.shape[1])
+
+    def with_rows(self, added: Floats) -> "Table":
+        """With these scaled rows, which have no gaps, at the end."""
+        complete = np.vstack([self.complete, added])
+        observed = np.vstack([self.observed, added]) if self.has_gaps else complete
+        return replace(self, observed=observed, complete=complete)
 
     def comparable(self) -> Points:
         """The numbers, beside the categories' indicators at about their size."""

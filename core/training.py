@@ -1,44 +1,49 @@
-"""One whole fit: scale, partition, fit the density, and describe what was found."""
+"""One whole fit: sample, scale, partition, fit the density, label every row, and describe."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.random import Generator
+from scipy.sparse import csr_array
 
 from core.algorithms.auto import AutoParams
 from core.algorithms.classifier import ClassifierParams, Labelled
-from core.arrays import OUTLIER, Ints, Mask, Points, dense, is_sparse
-from core.categories import Annotation, Coding, Mixed, Rows
-from core.description.clusters import describe_cluster
-from core.description.merges import with_merges
-from core.description.metrics import measure
-from core.description.projection import project
-from core.description.setting import Setting
+from core.arrays import Ints, Mask, Points, dense, sample_rows
+from core.categories import UNKNOWN, Annotation, Coding, Mixed, Rows
+from core.census import Census, Fitted, census_of_held, census_of_source
+from core.density.shortlist import Shortlist
+from core.description.document import describe_model
+from core.description.totals import Summariser
+from core.drift.reference import reference_of, reference_rows
 from core.errors import UnsuitableError
-from core.model import Cluster, Model
-from core.parallel import map_items
+from core.model import Model
 from core.partition import Partition, Shape
-from core.progress import Progress, portion, unobserved
+from core.progress import Progress, held, portion, unobserved
+from core.rare import find_rare_clusters, strays_wanted, with_rare_clusters
 from core.recipe import Recipe
 from core.registry import ALGORITHMS
-from core.settling import Outcome, settle
+from core.sampling import held_count, sample_of_classes, with_true_priors
+from core.settling import settle
+from core.source import InMemory, RowSource, gather
 from core.synthetic import manifolds
-from core.table import prepare
+from core.table import Table, prepare
 
-LOW_AGREEMENT = 0.95
-WORKING_BYTES = 300 << 20
+WORKING_BYTES = 450 << 20
 """Samples, blocks, compiled kernels and the libraries."""
-BYTES_PER_ROW = 48
-"""Labels, predictions, flags and lists of members."""
+BYTES_PER_HELD_ROW = 100
+"""Labels, predictions, densities and lists of members."""
+BYTES_PER_ROW = 24
+"""Of every row: its labels, and its class while the classes are counted."""
 
 
 @dataclass(frozen=True)
 class Data:
-    points: Points
-    """NaN marks a missing value."""
+    points: "Points | RowSource"
+    """NaN marks a missing value. Of a large source, only a sample is ever in memory."""
     features: Sequence[str]
-    labels: Sequence[str] | None = None
+    labels: Sequence[str] | Annotation | None = None
     """Each row's class, or "" where it is not known. Only a classifier learns from them."""
     expendable: bool = False
     """Whether `points` may be overwritten to save a copy. A read-only array never is."""
@@ -74,75 +79,39 @@ def check(recipe: Recipe, shape: Shape) -> None:
     recipe.params.check(shape)
 
 
-def memory_needed(recipe: Recipe, shape: Shape) -> int:
-    """An estimate of a fit's peak, in bytes: the data, room for a copy, and the working set."""
-    data = shape.n_values * (12 if shape.sparse else 8)
-    clusters = getattr(recipe.params, "n_clusters", None) or 10
-    tables = 8 * shape.n_features * (20 * clusters + 400)  # a few vectors and a basis a cluster
-    return 2 * data + BYTES_PER_ROW * shape.n_rows + tables + WORKING_BYTES
+def memory_needed(recipe: Recipe, shape: Shape, n_levels: int = 0) -> int:
+    """An estimate of a fit's peak, in bytes. `n_levels` counts all categorical features' values."""
+    n_held = held_count(shape)
+    held_bytes = shape.n_values * n_held // shape.n_rows * (12 if shape.sparse else 8)
+    held_bytes += 8 * n_held * n_levels  # rows are compared by a number for each value
+    params = recipe.params
+    clusters = getattr(params, "n_clusters", None) or len(shape.class_counts or ()) or 10
+    vectors = 20 + 16 * getattr(params, "n_init", 0)  # for each cluster, and in each restart
+    tables = 8 * shape.n_features * (vectors * clusters + 400)
+    per_row = BYTES_PER_ROW + 2 * getattr(params, "overlapping", False) * clusters
+    rows = BYTES_PER_HELD_ROW * n_held + per_row * shape.n_rows
+    return 3 * held_bytes + rows + tables + WORKING_BYTES
 
 
 def train(data: Data, recipe: Recipe, progress: Progress = unobserved) -> Fit:
-    classes, truth = _encode(data.labels)
-    shape = _shape(data, classes, truth)
-    check(recipe, shape)
-    rng = np.random.default_rng(recipe.seed)
+    fit = _Training(data, recipe)
+    # Labelling the rows that are not held takes most of a large fit's time.
+    passing = 0.7 * (1 - held_count(fit.shape) / fit.shape.n_rows)
+    reading, labelling = passing / 4, 0.95 - 3 * passing / 4
 
-    progress(0, "scaling")
-    supervised = isinstance(recipe.params, ClassifierParams)
-    scale = recipe.params.preferred_scale(shape) if recipe.scale == "auto" else recipe.scale
-    coding = Coding.of(data.features, data.categories)
-    table = prepare(data.points, coding, scale, truth if supervised else None, data.expendable)
-    points, scaling = table.numbers, table.scaling
-    unit = float(scaling.divisor[0]) if scaling.method == "none" else 1.0
+    rows, table = fit.hold(portion(progress, 0, reading))
+    searching = portion(progress, reading, labelling)
+    partition = fit.partition(rows, table, portion(searching, 0.02, 0.85))
+    fitted = fit.settle(rows, table, partition, portion(searching, 0.85, 1))
+    census = fit.census(fitted, fit.most_strays(fitted), portion(progress, labelling, 0.95))
 
-    params, searching = recipe.params.in_units_of(unit), portion(progress, 0.02, 0.8)
-    rows: Labelled | Rows = table.complete
-    if supervised:
-        rows = Labelled(table.complete, truth, classes, recipe.density, coding)
-    elif coding.levels:
-        rows = Mixed(dense(table.complete), coding)
-    partition = ALGORITHMS[recipe.algorithm].fit(rows, params, rng, searching)
-    known = classes if supervised else None
-    outcome = settle(table, partition, recipe.density, known, rng, portion(progress, 0.8, 0.95))
+    finishing = held(progress, 0.95)
+    if rare := find_rare_clusters(fitted, census, fit.rng, finishing)[: fit.room(fitted)]:
+        fitted = fit.settle(*with_rare_clusters(fitted, census, rare), finishing)
+        census = fit.census(fitted, 0, finishing)
 
-    progress(0.95, "describing the clusters")
-    setting = Setting.of(table, outcome.labels, data.features, data.categories, data.annotations)
-    clusters = _describe(setting, partition, outcome)
-    metrics = measure(points, clusters, outcome.labels, outcome.predicted, classes, truth)
-    metrics.cross_validation = partition.cross_validation
-    warnings = list(partition.warnings)
-    if (asked := getattr(params, "n_clusters", None)) and len(clusters) < asked:
-        warnings.append(f"The rows support only {len(clusters)} of the {asked} clusters asked for.")
-    if metrics.agreement < LOW_AGREEMENT:
-        cause = "clusters overlap, or their shapes do not suit this algorithm"
-        warnings.append(
-            f"/classify gives only {metrics.agreement:.1%} of the clustered rows their own label: "
-            f"the {'classes overlap' if supervised else cause}."
-        )
-    model = Model(
-        algorithm=recipe.algorithm,
-        params=partition.params.in_units_of(1 / unit).model_dump(mode="json"),
-        seed=recipe.seed,
-        features=setting.features,
-        categories={name: list(values) for name, values in data.categories.items()},
-        n_rows=shape.n_rows,
-        scaling=scaling,
-        density=recipe.density,
-        part_space=outcome.parts.space if outcome.parts else None,
-        calibration=outcome.calibration,
-        n_outliers=int(np.count_nonzero(outcome.labels == OUTLIER)),
-        classes=known,
-        metrics=metrics,
-        candidates=partition.candidates,
-        selection=with_merges(partition, outcome.order, outcome.labels),
-        relations=setting.relations,
-        warnings=warnings,
-        projection=project(table.comparable(), outcome.labels, len(clusters), rng),
-        clusters=clusters,
-    )
-    memberships = None if partition.memberships is None else partition.memberships[:, outcome.order]
-    return Fit(model, outcome.labels, outcome.predicted, memberships)
+    finishing(0, "describing the clusters")
+    return fit.describe(fitted, census)
 
 
 def warm_up() -> None:
@@ -154,31 +123,135 @@ def warm_up() -> None:
     blob = np.random.default_rng(0).normal(size=(120, 2))  # no flats, so the other views run
     blob[0, 0] = np.nan
     train(Data(blob, list("ab")), Recipe("auto", AutoParams(n_clusters=2)))
+    one, first = np.ones((1, 1)), np.arange(2)
+    Shortlist(one[0], one, one, first, one[0], first[:1], 1.0).assign(one, 2.0)
 
 
-def _describe(setting: Setting, partition: Partition, outcome: Outcome) -> list[Cluster]:
-    fitted, priors, _ = outcome.densities
+class _Training:
+    """The steps of one fit, and what they share."""
 
-    def describe(k: int) -> Cluster:
-        group = partition.groups[outcome.order[k]]
-        parts = outcome.parts.clusters[k] if outcome.parts else None
-        return describe_cluster(setting, k, group, fitted[k], priors[k], parts)
+    def __init__(self, data: Data, recipe: Recipe) -> None:
+        self.data, self.recipe = data, recipe
+        points = data.points
+        self.source = InMemory(points) if isinstance(points, np.ndarray | csr_array) else points
+        self.classes, self.truth, counts = _encode(data.labels)
+        n_rows, width = self.source.shape
+        self.shape = Shape(
+            n_rows, width, self.source.size, self.source.sparse, counts, len(data.categories)
+        )
+        check(recipe, self.shape)
+        self.rng: Generator = np.random.default_rng(recipe.seed)
+        self.supervised = isinstance(recipe.params, ClassifierParams)
+        self.is_sampled = held_count(self.shape) < n_rows
+        self._reference_rows = reference_rows(self.shape)
+        self._reference: Points = np.zeros((0, width))
+        """Those rows in the user's units, once `hold` has read them."""
 
-    return map_items(describe, range(len(fitted)))
+    def hold(self, progress: Progress) -> tuple[Ints, Table]:
+        """The positions of the rows that are kept in memory, and those rows, scaled."""
+        data, recipe, n_rows = self.data, self.recipe, self.shape.n_rows
+        if self.is_sampled:
+            if self.supervised:
+                rows = sample_of_classes(self.truth, held_count(self.shape), self.rng)
+            else:
+                rows = sample_rows(n_rows, held_count(self.shape), self.rng)
+            points, self._reference = gather(self.source, [rows, self._reference_rows], progress)
+        else:
+            rows = np.arange(n_rows)
+            points = self.source.read(slice(0, n_rows)).astype(np.float64, copy=False)
+            self._reference = points[self._reference_rows]
+        progress(1, "scaling")
+        scale = (
+            recipe.params.preferred_scale(self.shape) if recipe.scale == "auto" else recipe.scale
+        )
+        truth = self.truth[rows].astype(np.int64) if self.supervised else None
+        coding = Coding.of(data.features, data.categories)
+        return rows, prepare(points, coding, scale, truth, data.expendable or self.is_sampled)
+
+    def partition(self, rows: Ints, table: Table, progress: Progress) -> Partition:
+        """The algorithm works in the table's terms, and its parameters come back in the user's."""
+        recipe, scaling, share = self.recipe, table.scaling, len(rows) / self.shape.n_rows
+        unit = float(scaling.divisor[0]) if scaling.method == "none" else 1.0
+        given: Labelled | Rows = table.complete
+        if self.supervised:
+            truth = self.truth[rows].astype(np.int64)
+            given = Labelled(table.complete, truth, self.classes, recipe.density, table.coding)
+        elif table.coding.levels:
+            given = Mixed(dense(table.complete), table.coding)
+        params = recipe.params.in_units_of(unit).for_share_of_rows(share)
+        partition = ALGORITHMS[recipe.algorithm].fit(given, params, self.rng, progress)
+
+        used = partition.params.in_units_of(1 / unit).for_share_of_rows(1 / share)
+        if asked := getattr(recipe.params, "min_cluster_size", None):  # without the rounding
+            used = used.model_copy(update={"min_cluster_size": asked})
+        if self.supervised and self.is_sampled:
+            partition = with_true_priors(partition, self.shape)
+        return replace(partition, params=used)
+
+    def settle(self, rows: Ints, table: Table, partition: Partition, progress: Progress) -> Fitted:
+        classes = self.classes if self.supervised else None
+        outcome = settle(table, partition, self.recipe.density, classes, self.rng, progress)
+        return Fitted(rows, table, partition, outcome)
+
+    def room(self, fitted: Fitted) -> int:
+        """How many clusters a second search may add."""
+        params = self.recipe.params
+        if not isinstance(params, AutoParams) or params.counts.is_fixed:
+            return 0
+        return params.counts.most - len(fitted.outcome.order)
+
+    def most_strays(self, fitted: Fitted) -> int:
+        return strays_wanted(self.shape) if self.room(fitted) > 0 else 0
+
+    def census(self, fitted: Fitted, most_strays: int, progress: Progress) -> Census:
+        data = self.data
+        categories = {
+            name: data.categories[name] for name in data.features if name in data.categories
+        }
+        summariser = Summariser(fitted.table, fitted.outcome.labels, categories, data.annotations)
+        if not self.is_sampled:
+            return census_of_held(fitted, summariser, most_strays, self.rng)
+        truth = self.truth if self.supervised else None
+        return census_of_source(
+            self.source, truth, fitted, summariser, most_strays, self.rng, progress
+        )
+
+    def describe(self, fitted: Fitted, census: Census) -> Fit:
+        """With the clusters numbered by their sizes among all the rows."""
+        by_size = np.argsort(-census.summary.sizes[:-1], kind="stable")
+        if (np.diff(by_size) < 0).any():
+            fitted = replace(fitted, outcome=fitted.outcome.take(by_size))
+            census = census.take(by_size, self.supervised)
+        data = self.data
+        model = describe_model(
+            fitted,
+            census,
+            self.recipe,
+            data.features,
+            data.categories,
+            self.classes,
+            self.truth,
+            self.rng,
+        )
+        predicted = census.predicted[self._reference_rows]
+        model.reference = reference_of(model, self._reference, predicted)
+        return Fit(model, census.labels, census.predicted, census.memberships)
 
 
-def _encode(labels: Sequence[str] | None) -> tuple[list[str], Ints]:
-    """The sorted class names, and each row's position among them, -1 where it has none."""
-    classes = [] if labels is None else sorted(map(str, set(labels) - {""}))
-    if labels is None or not classes:
-        return [], np.zeros(0, dtype=np.int64)
-    position = {name: k for k, name in enumerate(classes)} | {"": -1}
-    return classes, np.fromiter(map(position.__getitem__, labels), np.int64, len(labels))
-
-
-def _shape(data: Data, classes: list[str], truth: Ints) -> Shape:
-    counts = dict(zip(classes, np.bincount(truth + 1)[1:].tolist(), strict=True))
-    points, (n_rows, n_features) = data.points, data.points.shape
-    return Shape(
-        n_rows, n_features, points.size, is_sparse(points), counts or None, len(data.categories)
-    )
+def _encode(
+    labels: Sequence[str] | Annotation | None,
+) -> tuple[list[str], Ints, dict[str, int] | None]:
+    """The sorted class names, each row's position among them or -1, and each class's rows."""
+    if labels is None:
+        return [], np.zeros(0, dtype=np.int64), None
+    if not isinstance(labels, Annotation):
+        code_of: dict[str, int] = {}
+        codes = (code_of.setdefault(label, len(code_of)) for label in labels)
+        coded = np.fromiter(codes, np.int64, len(labels))
+        labels = Annotation("label", list(map(str, code_of)), coded)
+    classes = sorted(set(labels.values) - {""})
+    position = {name: k for k, name in enumerate(classes)} | {"": UNKNOWN}
+    positions = np.array([*map(position.__getitem__, labels.values), UNKNOWN], np.int32)
+    truth: Any = positions[labels.codes]
+    sizes = np.bincount(truth + 1, minlength=len(classes) + 1)[1:]
+    return classes, truth, dict(zip(classes, sizes.tolist(), strict=True)) or None

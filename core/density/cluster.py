@@ -9,7 +9,7 @@ from core.density.calibration import SOFTEST_TAIL
 from core.density.histogram import Histograms, fit_histograms
 from core.density.histogram_likelihood import distance_weights, shell_term
 from core.density.kernels import add_histograms
-from core.density.manifold import Manifold, fit_manifold, locate_as_fresh
+from core.density.manifold import MOST_WIDE_AXES, Manifold, fit_manifold, locate_as_fresh
 from core.model import ClusterDensity, DensityParams
 from core.partition import Group
 from core.resolution import Floors
@@ -28,11 +28,20 @@ class FittedCluster(NamedTuple):
 
 
 def fit_cluster(
-    points: Points, rows: Ints, group: Group, floors: Floors, params: DensityParams
+    points: Points,
+    rows: Ints,
+    group: Group,
+    floors: Floors,
+    params: DensityParams,
+    is_sketch: bool = False,
 ) -> FittedCluster:
-    members = points[rows]
-    manifold = fit_manifold(members, group, floors, params.variance_threshold)
-    coordinates, squares = locate_as_fresh(members, manifold, floors)
+    """A sketch has few axes, and its histograms are of the members as they are, not held out."""
+    members, most_axes = points[rows], MOST_WIDE_AXES if is_sketch else None
+    manifold = fit_manifold(members, group, floors, params.variance_threshold, most_axes)
+    if is_sketch:
+        coordinates, squares = manifold.locate(members)
+    else:
+        coordinates, squares = locate_as_fresh(members, manifold, floors)
     axis_floors = manifold.basis**2 @ floors.rounding
     coordinates = np.ascontiguousarray(coordinates.T)
     marginals = fit_histograms(coordinates, axis_floors)

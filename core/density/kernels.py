@@ -6,6 +6,9 @@ from core.arrays import Floats, Ints
 from core.model import KNOTS
 from core.parallel import kernel
 
+NEGLIGIBLE_NATS = 40.0
+"""A term so far below another is lost in the rounding of their sum."""
+
 
 @kernel
 def add_histograms(
@@ -65,12 +68,18 @@ def log_sums(logs: Floats, owners: Ints, n_owners: int) -> Floats:
     for row in range(len(owners)):
         for i in range(n_points):
             best[owners[row], i] = max(best[owners[row], i], logs[row, i])
+    # Most owners have one row, or one far above the rest, and need no exponential or logarithm.
     for row in range(len(owners)):
         for i in range(n_points):
-            total[owners[row], i] += np.exp(logs[row, i] - best[owners[row], i])
+            behind = logs[row, i] - best[owners[row], i]
+            if behind == 0:
+                total[owners[row], i] += 1
+            elif not behind < -NEGLIGIBLE_NATS:
+                total[owners[row], i] += np.exp(behind)
     for owner in range(n_owners):
         for i in range(n_points):
-            best[owner, i] += np.log(total[owner, i])
+            if total[owner, i] != 1:
+                best[owner, i] += np.log(total[owner, i])
     return best
 
 

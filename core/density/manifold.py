@@ -12,6 +12,7 @@ from core.geometry import (
     MOST_AXES,
     axes_above_noise,
     gap_dimension,
+    leading_axes,
     manifold_dimension,
     principal_axes,
     squared_distances,
@@ -24,7 +25,7 @@ FOLDS = 5
 AMPLE_ROWS_PER_AXIS = 50
 """With this many, a member's residual understates a fresh point's by only 4 %."""
 MOST_WIDE_AXES = 16
-"""An axis-parallel basis is stored in full, so wide data keeps only its widest features in it."""
+"""A basis is stored in full, so in wide data a box or a sketch keeps only its widest axes."""
 
 
 class Manifold(NamedTuple):
@@ -50,12 +51,20 @@ class Manifold(NamedTuple):
         return coordinates, squares - np.einsum("ij,ij->i", coordinates, coordinates)
 
 
-def fit_manifold(members: Points, group: Group, floors: Floors, share: float) -> Manifold:
-    """Eqs. 2 to 6, keeping to what the algorithm knows of the cluster. `share` is τ."""
+def fit_manifold(
+    members: Points, group: Group, floors: Floors, share: float, most_axes: int | None = None
+) -> Manifold:
+    """Eqs. 2 to 6, keeping to what the algorithm knows of the cluster.
+
+    `share` is τ, and `most_axes` limits a manifold whose end no gap shows within twice as many.
+    """
     if group.axis_parallel:
         return _along_axes(members, group.free_axes, floors, share)
     n_rows, width = members.shape
-    mean, variances, directions, total = principal_axes(members)
+    if most_axes and isinstance(members, np.ndarray) and n_rows > 2 * most_axes:
+        mean, variances, directions, total = leading_axes(members, 2 * most_axes)
+    else:
+        mean, variances, directions, total = principal_axes(members)
     supported = max((n_rows - 1) // 2, min(n_rows - 2, 1), 0)  # leaves rows to show a residual
     if group.dimension is not None:
         dimension = group.dimension
@@ -65,8 +74,10 @@ def fit_manifold(members: Points, group: Group, floors: Floors, share: float) ->
         dimension = width
     else:
         dimension = manifold_dimension(variances[: supported + 1], total, share)
-        if n_rows < 2 * width and gap_dimension(variances[: supported + 1]) is None:
-            dimension = min(dimension, axes_above_noise(variances, total, n_rows, width))
+        if gap_dimension(variances[: supported + 1]) is None:
+            dimension = min(dimension, most_axes or width)
+            if n_rows < 2 * width:
+                dimension = min(dimension, axes_above_noise(variances, total, n_rows, width))
     return Manifold(mean, directions[: min(dimension, supported)], None, variances)
 
 

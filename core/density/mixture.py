@@ -1,7 +1,7 @@
 """The one scoring path behind labels, posteriors and log density (eqs. 11 to 14), in log space."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Protocol
 
@@ -10,6 +10,8 @@ import numpy as np
 from core.arrays import Floats, Ints, Points, dense
 from core.density.kernels import bayes_rule, log_sums
 from core.density.marginals import Marginals
+from core.density.part_likelihood import PartLikelihood
+from core.density.shortlist import UNDECIDED, Shortlist
 from core.gaps import has_gaps, zero_filled
 from core.parallel import map_blocks
 from core.progress import Progress, unobserved
@@ -51,6 +53,8 @@ class Mixture:
     classes: Ints | None = None
     """(k,): each cluster's class, in a classifier. Otherwise each cluster is its own."""
     temperature: float = 1
+    reach: float | None = None
+    """Of the shortlist that `assign` uses, if any."""
 
     def log_joint(self, log_likelihood: Floats) -> Floats:
         """log p(x, class), (classes, n), from log p(x | cluster), (k, n)."""
@@ -92,18 +96,49 @@ class Mixture:
         )
         return np.concatenate(blocks, axis=1)
 
+    def with_shortlist(self, sample: Points) -> "Mixture":
+        """The same, with an `assign` that is quicker for rows like these scaled ones, if it can be.
+
+        It then very rarely passes over the best part: see `core.density.shortlist`.
+        """
+        likelihood, shortlist = self.likelihood, self._shortlist
+        if shortlist is None or not isinstance(likelihood, PartLikelihood):
+            return self
+
+        def reach_of(rows: slice) -> float:
+            return shortlist.reach(
+                dense(sample[rows]), likelihood.best_parts(sample[rows], self.priors)
+            )
+
+        return replace(self, reach=max(map_blocks(reach_of, sample.shape[0], likelihood.width)))
+
     def assign(self, points: Points, progress: Progress = unobserved) -> tuple[Ints, Floats]:
         """The hard rule (eq. 13) and the whole log density, for any number of scaled points."""
-        n_rows = points.shape[0]
+        n_rows, reach = points.shape[0], self.reach
         labels, log_density = np.empty(n_rows, np.int64), np.empty(n_rows)
 
-        def assign_block(rows: slice) -> None:
-            progress(rows.start / n_rows, "classifying the rows")
+        def assign_block(block: slice) -> None:
+            progress(block.start / n_rows, "classifying the rows")
+            rows: slice | Ints = block
+            if reach and self._shortlist:
+                labels[block], log_density[block] = self._shortlist.assign(
+                    dense(points[block]), reach
+                )
+                rows = block.start + np.flatnonzero(labels[block] == UNDECIDED)
+                if not len(rows):
+                    return
             posteriors, _, log_density[rows] = self.score(points[rows])
             labels[rows] = posteriors.argmax(axis=1)
 
-        map_blocks(assign_block, n_rows, self.likelihood.width)
+        map_blocks(assign_block, n_rows, points.shape[1] // 2 if reach else self.likelihood.width)
         return labels, log_density
+
+    @cached_property
+    def _shortlist(self) -> Shortlist | None:
+        if not isinstance(self.likelihood, PartLikelihood):
+            return None
+        owners = np.arange(len(self.priors)) if self.classes is None else self.classes
+        return self.likelihood.shortlist(owners, self.priors)
 
     @cached_property
     def _marginals(self) -> Marginals | None:

@@ -4,10 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from core.arrays import LARGEST_VALUE, Floats, Points, dense
+from core.arrays import LARGEST_VALUE, NARROW, Floats, Ints, Points, dense
 from core.categories import Chances, Coding
 from core.density.kernels import log_sums, subtract_squares
 from core.density.marginals import Ellipsoid, Marginals, student_fall, student_peak
+from core.density.shortlist import LEAST_AXES, Shortlist
 from core.geometry import squared_distances
 from core.model import Part, PartSpace
 from core.terms import weigh_terms
@@ -44,14 +45,27 @@ class PartLikelihood:
 
     def __call__(self, block: Points) -> Floats:
         """log p(x | cluster), (k, n), for a block of scaled points."""
-        located, freedom = self._locate(block), self._space.freedom
-        squares = np.ascontiguousarray(squared_distances(located, self._origins).T)
-        coordinates = np.ascontiguousarray(self._axes @ located.T) - self._shift[:, None]
-        subtract_squares(coordinates, self._part_of_axis, squares)
-        logs = self._log_peaks[:, None] - student_fall(squares, freedom, self._n_numbers)
-        if len(self._coding.columns):
-            logs += self._chances.of_known(dense(block))
-        return log_sums(logs, self._cluster_of_part, self._n_clusters)
+        return log_sums(self._of_parts(block), self._cluster_of_part, self._n_clusters)
+
+    def shortlist(self, owners: Ints, priors: Floats) -> Shortlist | None:
+        """For dense, wide rows and many axes. `owners` has each cluster's label."""
+        space, clusters = self._space, self._cluster_of_part
+        is_wide = self._n_numbers > NARROW and len(self._axes) >= LEAST_AXES
+        if space.terms or self._coding.levels or not is_wide:
+            return None
+        return Shortlist(
+            per_unit=1 / space.noise,
+            origins=self._origins,
+            axes=self._axes,
+            starts=np.searchsorted(self._part_of_axis, np.arange(len(clusters) + 1)),
+            log_peaks=self._log_peaks + np.log(priors)[clusters],
+            owners=owners[clusters],
+            freedom=float(space.freedom),
+        )
+
+    def best_parts(self, block: Points, priors: Floats) -> Ints:
+        joint = self._of_parts(block) + np.log(priors)[self._cluster_of_part, None]
+        return np.asarray(joint.argmax(axis=0))
 
     def marginals(self) -> Marginals | None:
         noise = self._space.noise
@@ -68,6 +82,18 @@ class PartLikelihood:
             for cluster, part in zip(self._cluster_of_part, self._parts, strict=True)
         ]
         return Marginals(ellipsoids, self._space.freedom, self._chances)
+
+    def _of_parts(self, block: Points) -> Floats:
+        """(parts, n): log p(x, part | cluster)."""
+        located, freedom = self._locate(block), self._space.freedom
+        squares = np.ascontiguousarray(squared_distances(located, self._origins).T)
+        coordinates = np.ascontiguousarray(self._axes @ located.T)
+        coordinates -= self._shift[:, None]
+        subtract_squares(coordinates, self._part_of_axis, squares)
+        logs = self._log_peaks[:, None] - student_fall(squares, freedom, self._n_numbers)
+        if len(self._coding.columns):
+            logs += self._chances.of_known(dense(block))
+        return np.asarray(logs)
 
     def _locate(self, block: Points) -> Points:
         if self._space.terms is None:

@@ -13,6 +13,14 @@ from core.partition import Group
 from core.progress import Progress, unobserved
 from core.resolution import variance_floors
 
+SKETCHED_WIDTH = 200
+"""In more features, a manifold that only describes its cluster would outweigh the rest of the
+model, and take most of the fit's time. It is sketched: see `fit_cluster`."""
+SKETCHED_ROWS = 10_000
+"""Shared evenly among the clusters' sketches."""
+LEAST_SKETCHED_MEMBERS = 100
+"""Enough for a sketch's few axes, however many clusters there are."""
+
 
 class Densities(NamedTuple):
     clusters: list[FittedCluster]
@@ -34,15 +42,20 @@ def fit_densities(
     groups: list[Group],
     params: DensityParams,
     progress: Progress = unobserved,
+    serves: bool = True,
 ) -> Densities:
-    """Every group must have members."""
+    """Every group must have members. Densities that do not `serve` only describe them."""
     floors = variance_floors(points)
+    is_sketch = not serves and points.shape[1] > SKETCHED_WIDTH
+    most_members = MOST_MEMBERS
+    if is_sketch:
+        most_members = min(max(SKETCHED_ROWS // len(groups), LEAST_SKETCHED_MEMBERS), MOST_MEMBERS)
     members = rows_by_label(labels, len(groups))
 
     def fit(label: int) -> FittedCluster:
         progress(label / len(groups), "fitting the density")
-        rows = members[label][spaced_rows(len(members[label]), MOST_MEMBERS)]
-        return fit_cluster(points, rows, groups[label], floors, params)
+        rows = members[label][spaced_rows(len(members[label]), most_members)]
+        return fit_cluster(points, rows, groups[label], floors, params, is_sketch)
 
     clusters = map_items(fit, range(len(groups)))
     return Densities(clusters, priors_of(groups, labels), params.method == "calibrated")

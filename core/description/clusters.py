@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from core.arrays import NARROW, Floats, Points, dense, is_sparse, spaced_rows
+from core.arrays import NARROW, Floats, Ints, dense, is_sparse, spaced_rows
 from core.density.cluster import FittedCluster
+from core.description.relations import MOST_TERMS
 from core.description.setting import Setting
 from core.description.summary import summarise
 from core.description.traits import category_traits, numeric_traits
@@ -31,13 +32,14 @@ def describe_cluster(
     parts: list[Part] | None,
 ) -> Cluster:
     table, labels, manifold = setting.table, setting.labels, fitted.manifold
-    rows = np.flatnonzero(labels == number)
-    examined = table.numbers[rows[spaced_rows(len(rows), EXAMINED_ROWS)]]
-    details = _details_in_units(group, examined, setting)
+    rows, size = np.flatnonzero(labels == number), int(setting.sizes[number])
+    details = _details_in_units(group, rows, setting)
+    if "score" in details:  # SEPC's counts the members, of which it may have seen a sample
+        details["score"] += np.log(size / len(rows))
     is_flat = manifold.kind == "manifold" and len(manifold.basis)
-    relations = setting.relations_among(rows) if is_flat else []
-    if parts and (len(parts) > 1 or len(setting.features) > NARROW):
-        relations = [each for each in relations if len(each.terms) <= MOST_BENT_TERMS]
+    is_bent = parts and (len(parts) > 1 or len(setting.features) > NARROW)
+    longest = MOST_BENT_TERMS if is_bent else MOST_TERMS
+    relations = setting.relations_among(rows, longest) if is_flat else []
     ranges = [
         Range(feature=setting.features[feature], low=low, high=high)
         for feature, (low, high) in zip(
@@ -54,10 +56,10 @@ def describe_cluster(
         categories=category_traits(setting, number),
         typical_rows=[TypicalRow(row=row) for row in typical.tolist()],
     )
-    explanation.summary = summarise(len(rows), manifold, explanation)
+    explanation.summary = summarise(size, manifold, explanation)
     return Cluster(
         id=number,
-        size=len(rows),
+        size=size,
         prior=prior,
         center=to_units(setting.center(number), table.scaling),
         kind=manifold.kind,
@@ -77,7 +79,7 @@ def mean_squared_residue(table: Floats) -> float:
     return float(np.mean(residue**2))
 
 
-def _details_in_units(group: Group, members: Points, setting: Setting) -> dict[str, Any]:
+def _details_in_units(group: Group, rows: Ints, setting: Setting) -> dict[str, Any]:
     details, scaling = dict(group.details), setting.table.scaling
     offset, divisor = scaling.offset, scaling.divisor
     if "bounds" in details:
@@ -85,6 +87,7 @@ def _details_in_units(group: Group, members: Points, setting: Setting) -> dict[s
         details["bounds"] = details["bounds"] * divisor[tight, None] + offset[tight, None]
     if "weights" in details:
         weights = details["weights"]
+        members = setting.table.numbers[rows[spaced_rows(len(rows), EXAMINED_ROWS)]]
         if is_sparse(members):  # the heaviest would be the terms that the cluster never uses
             weights = weights * members.mean(axis=0)
         top = np.argsort(-weights, kind="stable")[: min(TOP_FEATURES, (len(weights) + 1) // 2)]

@@ -8,12 +8,12 @@ from core.model import Merge, Selection
 from core.partition import Partition
 
 
-def with_merges(partition: Partition, order: Ints, labels: Ints) -> Selection | None:
-    """The partition's selection, for the groups in `order` and with the sizes of `labels`."""
+def with_merges(partition: Partition, order: Ints, sizes: Ints) -> Selection | None:
+    """The partition's selection, for the groups in `order` and of these `sizes`."""
     if partition.selection is None or len(order) < 2:
         return partition.selection
     positions = np.array([partition.groups[group].position for group in order])
-    tree = ward(positions / (np.abs(positions).max() or 1), np.bincount(labels + 1)[1:])
+    tree = ward(positions / (np.abs(positions).max() or 1), sizes)
     shares = np.maximum(tree.costs, 0) / (tree.costs.sum() or 1)
     merges = [
         Merge(kept=kept, joining=joining, cost=share)

@@ -7,10 +7,14 @@ from scipy.optimize import linear_sum_assignment
 
 from core.arrays import OUTLIER, Floats, Ints, Points, column_moments, spaced_rows
 from core.model import Cluster, Confusion, Metrics
+from core.parallel import slices
 
 MOST_CLASSES = 1000
 """A label column with more distinct values is an identifier: nothing is measured against it."""
 SAMPLE_ROWS = 4000
+"""For the sparsity coefficient, which they give to two digits."""
+COUNTED_ROWS = 1 << 20
+"""At once, so that counting takes no memory to speak of."""
 
 
 class Comparison(TypedDict):
@@ -22,20 +26,27 @@ class Comparison(TypedDict):
 
 def measure(
     points: Points,
+    labels_of_points: Ints,
     clusters: list[Cluster],
     labels: Ints,
     predicted: Ints,
     classes: list[str],
     truth: Ints,
 ) -> Metrics:
-    """`truth` holds positions in `classes`, or -1; so does a classifier's `predicted`."""
-    clustered, supervised = labels != OUTLIER, clusters[0].label is not None
+    """`points` may be a sample of the rows that `labels`, `predicted` and `truth` are of.
+
+    `truth` holds positions in `classes`, or -1; so does a classifier's `predicted`.
+    """
+    supervised = clusters[0].label is not None
     own = np.array([classes.index(c.label) if c.label is not None else c.id for c in clusters])
-    rows = spaced_rows(len(labels), SAMPLE_ROWS)
+    agreeing = np.count_nonzero(
+        np.append(own, OUTLIER).astype(predicted.dtype)[labels] == predicted
+    )
+    rows = spaced_rows(len(labels_of_points), SAMPLE_ROWS)
     subspaces = [cluster.subspace for cluster in clusters]
     metrics = Metrics(
-        sparsity_coefficient=sparsity_coefficient(points[rows], labels[rows], subspaces),
-        agreement=float(np.mean(own[labels[clustered]] == predicted[clustered])),
+        sparsity_coefficient=sparsity_coefficient(points[rows], labels_of_points[rows], subspaces),
+        agreement=agreeing / np.count_nonzero(labels != OUTLIER),
     )
     if not 0 < len(classes) <= MOST_CLASSES:
         return metrics
@@ -65,9 +76,11 @@ def compare(
     truth: Ints, classes: list[str], found: Ints, names: list[str], matched: bool = True
 ) -> Comparison:
     """Over the rows whose `truth` is known. Outliers count as wrong, and as one group in ARI."""
-    known = truth >= 0
-    columns = found[known] % (len(names) + 1)  # outliers go last
-    table = contingency(truth[known], columns, len(classes), len(names) + 1)
+    table = np.zeros((len(classes), len(names) + 1), dtype=np.int64)
+    for rows in slices(len(truth), COUNTED_ROWS):
+        known = truth[rows] >= 0
+        columns = found[rows][known].astype(np.int64) % (len(names) + 1)  # outliers go last
+        table += contingency(truth[rows][known].astype(np.int64), columns, *table.shape)
     clustered = table[:, :-1]
     shown, headings = (table, [*names, "outlier"]) if table[:, -1].any() else (clustered, names)
     right = clustered[linear_sum_assignment(-clustered)] if matched else clustered.diagonal()

@@ -21,17 +21,24 @@ ROUND_OFF = 1e-9
 """An error below this share of the terms is no error."""
 
 
-def find_relations(members: Floats, features: list[str]) -> list[Relation]:
-    """`members` are in the user's units. Forward selection, with every feature as a target."""
+def find_relations(
+    members: Floats, features: list[str], longest: int = MOST_TERMS
+) -> list[Relation]:
+    """`members` are in the user's units. Forward selection, with every feature as a target.
+
+    A relation that is best told in more than `longest` terms is left out.
+    """
     centered = members - members.mean(axis=0)
     extent = np.abs(centered).max(axis=0)
-    varying = np.flatnonzero(np.ptp(members, axis=0) > 0)
+    varying = np.flatnonzero((members != members[0]).any(axis=0))
     varying = varying[np.argsort(-extent[varying], kind="stable")[:MOST_FEATURES]]
     most_terms = min(MOST_TERMS, len(varying) - 1, len(members) // ROWS_PER_TERM)
     if most_terms < 1:
         return []
     unit_columns = centered[:, varying] / extent[varying]
     correlation = np.corrcoef(unit_columns, rowvar=False)
+    if longest < most_terms and _select_terms(correlation, longest)[1].min() > UNEXPLAINED:
+        return []
     chosen, unexplained = _select_terms(correlation, most_terms)
 
     cost = np.where(unexplained <= UNEXPLAINED, unexplained, np.inf)
@@ -52,7 +59,7 @@ def find_relations(members: Floats, features: list[str]) -> list[Relation]:
         stated = np.vstack([stated, news / np.linalg.norm(news)])
         slopes *= extent[varying[target]] / extent[varying[terms]]
         relations.append(_state(members, features, varying[target], varying[terms], slopes))
-    return relations
+    return [relation for relation in relations if len(relation.terms) <= longest]
 
 
 def _select_terms(correlation: Floats, count: int) -> tuple[Ints, Floats]:

@@ -24,7 +24,7 @@ ROUND_OFF = 1e-10
 
 
 def numeric_traits(setting: Setting, number: int, rows: Ints) -> list[Trait]:
-    """Every figure is over all the known cells of the `rows`, or of the other rows."""
+    """Means and spreads are over all the known cells. The median is of the table's `rows`."""
     counts, means, squares = (np.delete(each, number, axis=0) for each in setting.totals)
     own_count, mean, own_squares = (each[number] for each in setting.totals)
     their_count = counts.sum(axis=0)
@@ -67,13 +67,21 @@ def numeric_traits(setting: Setting, number: int, rows: Ints) -> list[Trait]:
             spread=cleaned(np.sqrt(variance[j]) * divisor[j]),
             mean_elsewhere=cleaned(their_mean[j] * divisor[j] + offset[j]),
             spread_elsewhere=cleaned(np.sqrt(their_variance[j]) * divisor[j]),
-            median=cleaned(np.nanmedian(column) * divisor[j] + offset[j]),
+            median=cleaned(_median(column) * divisor[j] + offset[j]),
         )
 
     members = points[rows] if is_sparse(points) else points
     ranked = np.argsort(-contrast, kind="stable")
     leading = ranked[differs[ranked]][: 4 * MOST_TRAITS]
     return [trait(j) for j in _echoes_last(setting.sample, leading)[:MOST_TRAITS]]
+
+
+def _median(values: Floats) -> float:
+    """Of those that are known. For a few values, `np.nanmedian` takes twenty times as long."""
+    known = np.sort(values[~np.isnan(values)])
+    return (
+        float(known[(len(known) - 1) // 2] + known[len(known) // 2]) / 2 if len(known) else np.nan
+    )
 
 
 def _echoes_last(sample: Points, features: Ints) -> list[int]:
