@@ -11,13 +11,15 @@ from app.api.errors import ApiError
 from app.api.spreadsheets import as_text
 from app.ingest.errors import quote
 from app.settings import MIB
-from app.store.assignments import ID_BLOCK_ROWS, StoredAssignments
+from app.store.assignments import StoredAssignments
 from app.store.database import to_json
 
 ORDINARY_ROW = 512
 """Characters. Names up to this long may be repeated for any number of rows."""
 MOST_REPEATED = 64 * MIB
 """Characters of longer names, in one answer."""
+BLOCK_ROWS = 2**16
+"""Enough that reading a block costs little beside formatting it."""
 _BLOCK_CHARACTERS = 4 * MIB
 """About the most that a block's names and memberships take."""
 
@@ -43,11 +45,11 @@ def as_json(found: StoredAssignments, rows: range) -> Iterator[bytes]:
         "labels": _stored(found, "labels"),
         "predicted": _stored(found, "predicted", found.classes),
     }
-    if found.has_memberships:
+    if "memberships" in found:
         columns["memberships"] = lambda block: _memberships(found, block)
-    if found.has_row_ids:
+    if "row_ids" in found:
         columns["row_ids"] = found.row_ids
-    if found.has_source_rows:
+    if "source_rows" in found:
         columns["source_rows"] = _stored(found, "source_rows")
     if any(found.cluster_names):  # An outlier's -1 finds the last entry.
         columns["names"] = _stored(found, "labels", [*found.cluster_names, None])
@@ -63,13 +65,13 @@ def as_json(found: StoredAssignments, rows: range) -> Iterator[bytes]:
 def as_csv(found: StoredAssignments, rows: range) -> Iterator[bytes]:
     """A new column goes last, since programs may read the others by position."""
     columns: dict[str, Column] = {"row": lambda block: range(block.start, block.stop)}
-    if found.has_source_rows:
+    if "source_rows" in found:
         columns["row"] = _stored(found, "source_rows")
-    if found.has_row_ids:
+    if "row_ids" in found:
         columns["id"] = lambda block: map(as_text, found.row_ids(block))
     columns["label"] = _stored(found, "labels")
     columns["predicted"] = _stored(found, "predicted", found.classes and _cells(found.classes))
-    if found.has_memberships:
+    if "memberships" in found:
         columns["memberships"] = lambda block: [
             " ".join(map(str, row)) for row in _memberships(found, block)
         ]
@@ -84,8 +86,8 @@ def as_csv(found: StoredAssignments, rows: range) -> Iterator[bytes]:
 
 def _blocks(found: StoredAssignments, rows: range) -> Iterator[slice]:
     longest = max(map(len, filter(None, [*(found.classes or ()), *found.cluster_names])), default=1)
-    width = longest + (len(found.cluster_names) if found.has_memberships else 0)
-    step = min(max(_BLOCK_CHARACTERS // width, 1), ID_BLOCK_ROWS)
+    width = longest + (len(found.cluster_names) if "memberships" in found else 0)
+    step = min(max(_BLOCK_CHARACTERS // width, 1), BLOCK_ROWS)
     return (slice(start, min(start + step, rows.stop)) for start in rows[::step])
 
 

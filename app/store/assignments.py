@@ -3,20 +3,19 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 
 from sqlalchemy import Connection, select
 
 from app.store import arrays, cluster_names
 from app.store.arrays import Array
 from app.store.database import Database
+from app.store.drafts import draft_within
 from app.store.errors import ConflictError, NotFoundError
+from app.store.set_reader import SetReader
 from app.store.tables import models
+from app.store.texts import StoredTexts, TextWriter
 from core.arrays import Ints, Mask
-
-ID_BLOCK_ROWS = 2**16
-"""Part of the stored format: the array `row_ids_3` holds the fourth block of this many ids."""
-_ALL_IDS = "row_ids"
-"""Where a model stored under schema 0001 or 0002 has them."""
 
 
 @dataclass(frozen=True)
@@ -30,7 +29,7 @@ class Assignments:
     memberships: Mask | None = None
     """(rows, clusters), where clusters may overlap."""
     row_ids: Sequence[str] | None = None
-    """Only ever sliced, so they need not all be in memory."""
+    """Only iterated, so they need not all be in memory."""
     source_rows: Ints | None = None
 
     def insert(self, connection: Connection, model_id: str) -> None:
@@ -42,63 +41,51 @@ class Assignments:
         }
         arrays.write(connection, model_id, columns)
         if self.row_ids is not None:
-            for block, start in enumerate(range(0, len(self.labels), ID_BLOCK_ROWS)):
-                packed = arrays.pack_texts(self.row_ids[start : start + ID_BLOCK_ROWS])
-                arrays.write(connection, model_id, {_id_block(block): packed})
+            with draft_within(connection, model_id) as draft:
+                writer = TextWriter(draft, "row_ids")
+                writer.append(self.row_ids)
+                writer.finish()
 
 
 class StoredAssignments:
     """Holds no connection between reads, so a slow download keeps none from others."""
 
     def __init__(self, database: Database, model_id: str) -> None:
-        self._database = database
         self._model_id = model_id
-        self._last_ids: dict[str, list[str]] = {}
+        self._reader = reader = SetReader(database, None, model_id)
         query = select(models.c.n_rows, models.c.document).where(models.c.id == model_id)
-        with self._reading() as (connection, reader):
+        with database.read() as connection:
             row = connection.execute(query).first()
             if row is None:
                 raise NotFoundError("model", model_id)
-            if "labels" not in reader:
-                raise ConflictError(
-                    "This model was imported, so it has no assignments. "
-                    "Send its rows to /classify, or score a dataset with it."
-                )
-            self.n_rows: int = row.n_rows
-            self.classes: list[str] | None = row.document["classes"]
             self.cluster_names = cluster_names.read(connection, model_id).names
-            self.has_memberships = "memberships" in reader
-            self.has_source_rows = "source_rows" in reader
-            self._ids_in_one_array = _ALL_IDS in reader
-            self.has_row_ids = self._ids_in_one_array or _id_block(0) in reader
+        if "labels" not in reader:
+            raise ConflictError(
+                "This model was imported, so it has no assignments. "
+                "Send its rows to /classify, or score a dataset with it."
+            )
+        self.n_rows: int = row.n_rows
+        self.classes: list[str] | None = row.document["classes"]
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._reader
 
     def read(self, name: str, rows: slice = slice(None)) -> Array:
         """Consecutive rows of `labels`, `predicted`, `memberships` or `source_rows`."""
-        with self._reading() as (_, reader):
-            return reader.read(name, rows)
+        with self._unless_deleted():
+            return self._reader.read(name, rows)
 
     def row_ids(self, rows: slice) -> list[str]:
-        if self._ids_in_one_array:
-            return self._ids(_ALL_IDS)[rows]
-        wanted, found = range(self.n_rows)[rows], []
-        for first in range(wanted.start - wanted.start % ID_BLOCK_ROWS, wanted.stop, ID_BLOCK_ROWS):
-            ids = self._ids(_id_block(first // ID_BLOCK_ROWS))
-            found += ids[max(wanted.start - first, 0) : wanted.stop - first]
-        return found
+        with self._unless_deleted():
+            return self._row_ids[rows]
 
-    def _ids(self, name: str) -> list[str]:
-        if name not in self._last_ids:
-            self._last_ids = {name: arrays.unpack_texts(self.read(name))}
-        return self._last_ids[name]
+    @cached_property
+    def _row_ids(self) -> StoredTexts:
+        return StoredTexts(self._reader, "row_ids")
 
     @contextmanager
-    def _reading(self) -> Iterator[tuple[Connection, arrays.Reader]]:
-        with self._database.read() as connection:
-            try:
-                yield connection, arrays.Reader(connection, self._model_id)
-            except arrays.VanishedError:
-                raise NotFoundError("model", self._model_id) from None
-
-
-def _id_block(number: int) -> str:
-    return f"row_ids_{number}"
+    def _unless_deleted(self) -> Iterator[None]:
+        try:
+            yield
+        except arrays.VanishedError:
+            raise NotFoundError("model", self._model_id) from None

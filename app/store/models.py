@@ -136,7 +136,10 @@ class NewModel:
         cluster_names.insert(connection, model_id, names)
         arrays.write(connection, model_id, {"fill": self.fill, **large})
         if self.assignments:
-            self.assignments.insert(connection, model_id)
+            try:
+                self.assignments.insert(connection, model_id)
+            except arrays.VanishedError:  # Its row ids are read from the dataset only now.
+                raise NotFoundError("dataset", self.dataset_id or "") from None
         return model_id
 
 

@@ -5,8 +5,8 @@ import numpy as np
 from sklearn.datasets import load_iris
 from sklearn.metrics import adjusted_rand_score
 
-from app.api import assignments as answers
-from app.store import assignments, matrices
+from app.api import assignments
+from app.store import matrices
 from tests.support.api import COLUMNS, POINTS, TRUTH, csv_text, ok, refusal
 
 
@@ -87,15 +87,14 @@ def test_assignments_do_not_depend_on_the_blocks(shared_api, monkeypatch):
         return shared_api.assignments(model_id), as_csv(shared_api, model_id, **page)
 
     in_one_block = downloads()
-    monkeypatch.setattr(assignments, "ID_BLOCK_ROWS", 64)
-    monkeypatch.setattr(answers, "ID_BLOCK_ROWS", 47)
+    monkeypatch.setattr(assignments, "BLOCK_ROWS", 47)
     assert downloads() == in_one_block
 
 
 def test_a_long_class_name_is_not_repeated_without_end(shared_api, monkeypatch):
     names = np.array(["x" * 1000, "short"])[TRUTH.clip(0)]
     model_id = shared_api.fit(shared_api.upload(labels=names), "classifier")
-    monkeypatch.setattr(answers, "MOST_REPEATED", 100_000)
+    monkeypatch.setattr(assignments, "MOST_REPEATED", 100_000)
     assert "limit is 100 rows" in refusal(shared_api.get(f"/models/{model_id}/assignments"), 413)
     assert len(shared_api.assignments(model_id, offset=200)["predicted"]) == 100
 
