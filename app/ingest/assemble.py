@@ -15,10 +15,11 @@ from app.ingest.frame import Batch, Column, Frame, Hint, as_text
 from app.ingest.labels import Labels, set_labels
 from app.ingest.limits import Limits, check_width
 from app.ingest.names import label_row_names, tidy, unique_names
-from app.ingest.numerals import Cells, NumberReader, is_number, truth_values
+from app.ingest.numerals import NumberReader, is_number, truth_values
 from app.ingest.options import ReadOptions
 from app.ingest.roles import Roles, choose_roles
 from app.ingest.table import default_names
+from app.ingest.unproven import Unproven
 from app.ingest.values import first_unusable, unusable
 from app.ingest.vectors import item_names, read_vectors
 from core.arrays import Floats
@@ -44,9 +45,7 @@ def assemble(frame: Frame, options: ReadOptions, limits: Limits, wanted: Feature
     table = gathered.transposed(frame) if options.transpose else gathered.table(frame)
     is_judged = not (roles.chosen or roles.vectors or wanted or options.transpose)
     doubts = doubts_about(table.points, table.features) if is_judged else []
-    table = categories.beside(
-        table, [j for j in roles.features for _ in range(roles.vectors.get(j, 1))]
-    )
+    table = categories.beside(table, gathered.sources)
     table.warnings = [
         *frame.warnings,
         *roles.warnings,
@@ -68,8 +67,9 @@ class _Gathered:
         self.points = DiskArray.scratch(np.float32 if is_single else np.float64, width)
         self.labels, self.row_ids = Labels(options.missing_labels), DiskTexts()
         self.label_name = None if roles.label is None else roles.names[roles.label]
-        self.unproven = {k for k, j in enumerate(self.scalars) if j in roles.unproven}
-        self.disproven: list[int] = []
+        self.unproven = Unproven([k for k, j in enumerate(self.scalars) if j in roles.unproven])
+        self.sources = [j for j in roles.features for _ in range(roles.vectors.get(j, 1))]
+        """The file's column for each column of the points."""
 
     def add(self, batch: Batch) -> None:
         if self.options.transpose:
@@ -88,7 +88,7 @@ class _Gathered:
 
     def table(self, frame: Frame) -> Draft:
         names = self.roles.names
-        table = Draft(Blocks.of(self.points), [names[j] for j in self.roles.features])
+        table = Draft(self._judged(), [names[j] for j in self.roles.features])
         table.naming = "position" if frame.names is None else "given"
         table.left_out = self.roles.left_out
         if self.roles.vectors and frame.names is None:
@@ -122,11 +122,18 @@ class _Gathered:
         given = self.row_ids[:] or frame.ids or []
         names = [tidy(name) for name in given] or default_names(len(self.points))
         features, warnings = unique_names(names)
-        table = Draft(Blocks.of(self.points.transposed()), features, warnings=warnings)
+        upright = DiskArray.scratch(self.points.dtype, self.points.shape[1])
+        for _, block in self._judged():
+            upright.append(block)
+        table = Draft(Blocks.of(upright.transposed()), features, warnings=warnings)
         table.naming = "given" if given else "position"
         if frame.names is not None:
             table.row_ids = [self.roles.names[j] for j in self.roles.features]
         return self._with_labels(table)
+
+    def _judged(self) -> Blocks:
+        scalars = [k for k, j in enumerate(self.sources) if j not in self.roles.vectors]
+        return self.unproven.judged(Blocks.of(self.points), scalars)
 
     def _with_labels(self, table: Draft) -> Draft:
         if self.label_name is not None:
@@ -180,28 +187,20 @@ class _Gathered:
         if self.roles.chosen:
             columns = [truth_values(column) for column in columns]
         cells = self.numbers.read(columns)
-        self._judge_unproven(cells)
-        if cells.words is not None and cells.words.any():
-            row, k = divmod(int(cells.words.argmax()), len(columns))
-            word = as_text(columns[k])[row].as_py()
-            raise _stray_word(self._place(batch, row, self.scalars[k]), word)
-        if (position := first_unusable(cells.values)) is not None:
-            row, k = divmod(position, len(columns))
-            raise unusable(self._place(batch, row, self.scalars[k]), cells.values[row, k])
-        return cells.values
 
-    def _judge_unproven(self, cells: Cells) -> None:
-        """A column that begins empty is judged when it fills. Text is left out, as all missing."""
-        for k in list(self.unproven):
-            n_numbers = np.count_nonzero(~np.isnan(cells.values[:, k]))
-            n_words = 0 if cells.words is None else np.count_nonzero(cells.words[:, k])
-            if n_numbers or n_words:
-                self.unproven.remove(k)
-            if n_words > n_numbers:
-                self.disproven.append(k)
-        cells.values[:, self.disproven] = np.nan
-        if cells.words is not None:
-            cells.words[:, self.disproven] = False
+        def fault_at(row: int, k: int) -> IngestError:
+            place = self._place(batch, row, self.scalars[k])
+            if cells.words is not None and cells.words[row, k]:
+                return _stray_word(place, as_text(columns[k])[row].as_py())
+            return unusable(place, cells.values[row, k])
+
+        self.unproven.add(cells, fault_at)
+        faults = [] if (position := first_unusable(cells.values)) is None else [position]
+        if cells.words is not None and cells.words.any():
+            faults.append(int(cells.words.argmax()))
+        if faults:
+            raise fault_at(*divmod(min(faults), len(columns)))
+        return cells.values
 
     def _place(self, batch: Batch, row: int, j: int) -> str:
         return f"{batch.place(row)}, column {quote(self.roles.names[j])}"

@@ -243,8 +243,8 @@ class Datasets:
     ) -> tuple[list[str] | None, Ints | None]:
         """`row_ids` and `source_rows` of these rows, without the points."""
         with self._reading(dataset_id, *_EXTENT) as (_, reader):
-            row_ids = StoredTexts(reader, "row_ids")[rows] if "row_ids" in reader else None
-            return row_ids, reader.optional("source_rows", rows)
+            row_ids = _row_ids(reader, dataset_id)
+            return None if row_ids is None else row_ids[rows], reader.optional("source_rows", rows)
 
     def load(self, dataset_id: str) -> Contents:
         """For a fit: dense points have NaN for their gaps, and sparse ones keep their fill."""
@@ -265,7 +265,7 @@ class Datasets:
 
         `points` has no rows, but has the stored width, precision and sparsity. `labels` are
         `CodedLabels`, the annotations' codes are as narrow as can be, and `row_ids` are
-        `StoredTexts`, which raise `VanishedError` once the dataset is deleted.
+        `StoredTexts`, which raise `NotFoundError` once the dataset is deleted.
         """
         with self._reading(dataset_id, datasets) as (row, reader):
             labels = None
@@ -279,7 +279,7 @@ class Datasets:
                 ),
                 features=row.features,
                 labels=labels,
-                row_ids=StoredTexts(reader, "row_ids") if "row_ids" in reader else None,
+                row_ids=_row_ids(reader, dataset_id),
                 source_rows=reader.optional("source_rows"),
                 missing=row.missing,
                 fill=reader.optional("fill"),
@@ -326,6 +326,11 @@ class Datasets:
             yield row, reader
         except VanishedError:
             raise NotFoundError("dataset", dataset_id) from None
+
+
+def _row_ids(reader: SetReader, dataset_id: str) -> StoredTexts | None:
+    gone = NotFoundError("dataset", dataset_id)
+    return StoredTexts(reader, "row_ids", gone) if "row_ids" in reader else None
 
 
 def _find(connection: Connection, dataset_id: str, *columns: Any) -> Row[*tuple[Any, ...]]:

@@ -8,8 +8,9 @@ from typing import overload
 import numpy as np
 import orjson
 
-from app.store.arrays import Array, unpack_texts
+from app.store.arrays import Array, VanishedError, unpack_texts
 from app.store.drafts import Draft
+from app.store.errors import StoreError
 from app.store.set_reader import SetReader
 
 _PIECE_ROWS = 2**12
@@ -49,8 +50,9 @@ class StoredTexts(Sequence[str]):
     A list that has no index, as earlier releases stored it, is read whole and then kept.
     """
 
-    def __init__(self, reader: SetReader, name: str) -> None:
-        self._reader, self._name = reader, name
+    def __init__(self, reader: SetReader, name: str, gone: StoreError) -> None:
+        """`gone` is raised by any access once the arrays have been deleted."""
+        self._reader, self._name, self._gone = reader, name, gone
         self._ends = reader.optional(_index_of(name))
 
     def __len__(self) -> int:
@@ -71,7 +73,7 @@ class StoredTexts(Sequence[str]):
         bounds = sorted([wanted[0], wanted[-1]])
         first, last = np.searchsorted(self._ends[:, 0], bounds, side="right")
         (first_row, start), stop = self._ends[first - 1].tolist(), int(self._ends[last, 1])
-        packed = self._reader.read(self._name, slice(start + 1, stop))
+        packed = self._read(slice(start + 1, stop))
         texts: list[str] = orjson.loads(b"[" + packed.tobytes() + b"]")
         return texts[wanted.start - first_row :: wanted.step][: len(wanted)]
 
@@ -81,7 +83,13 @@ class StoredTexts(Sequence[str]):
 
     @cached_property
     def _whole(self) -> list[str]:
-        return unpack_texts(self._reader.read(self._name))
+        return unpack_texts(self._read(slice(None)))
+
+    def _read(self, span: slice) -> Array:
+        try:
+            return self._reader.read(self._name, span)
+        except VanishedError:
+            raise self._gone from None
 
 
 class CodedLabels(Sequence[str]):

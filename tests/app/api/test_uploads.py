@@ -17,6 +17,7 @@ from app.ingest import IngestError, Limits, ReadOptions, blocks, disk, open_tabl
 from app.ingest.formats import delimited, parquet, svmlight
 from app.store import texts
 from app.store.datasets import UploadKey
+from app.store.errors import NotFoundError
 from core.arrays import dense
 from tests.app.store.test_datasets import stored_rows
 from tests.support.api import npy, ok, refusal
@@ -32,7 +33,7 @@ COLUMNS = {
     "id": [f'r"{row},é' for row in range(N)],
     **{name: pa.array(GAPPY[:, j], from_pandas=True) for j, name in enumerate("abcde")},
     "colour": ["red", "blue"] * 90 + ["RED", "green", None] * 7 + ["red"] * 2,
-    "late_text": [None] * 180 + ["note"] * 23,
+    "late_text": [None] * 160 + ["5"] * 20 + ["note"] * 23,
     "label": ["x"] * 170 + ["y", "NA", None] * 11,
 }
 
@@ -143,11 +144,12 @@ def test_late_gaps_get_the_median_of_the_whole_column(store, path, shrink_blocks
     ("content", "options", "cause"),
     [
         (csv_of(c=["1.5"] * 180 + ["oops"] * 23), {}, "'oops' at line 182, column 'c'"),
+        (csv_of(e=[None] * 99 + ["oops"] * 20 + ["1"] * 84), {}, "'oops' at line 101, column 'e'"),
         (csv_of(), {"missing": "error"}, "the first in row 151"),
         (npy(np.insert(SINGLE, 177, [0, 0, np.inf, 0, 0], 0)), {}, "row 178, column 'x2'"),
         (svmlight_of(GAPPY) + b"1 3:x\n", {}, "'3:x' at line 204"),
     ],
-    ids=["text", "gap", "infinity", "pair"],
+    ids=["text", "text in a late column", "gap", "infinity", "pair"],
 )
 def test_a_late_fault_is_placed_and_stores_nothing(
     store, path, shrink_blocks, content, options, cause
@@ -171,6 +173,9 @@ def test_an_outline_has_all_but_the_points(store, path, shrink_blocks):
     for rows in (0, -1, 77, slice(5, 12), slice(200, 999), slice(9, 9), slice(90, 3, -7)):
         assert outline.row_ids[rows] == COLUMNS["id"][rows]
     assert store.datasets.origins(dataset_id, slice(3, 8)) == (COLUMNS["id"][3:8], None)
+    store.datasets.delete(dataset_id)
+    with pytest.raises(NotFoundError):
+        outline.row_ids[0]
 
 
 def test_the_slower_of_two_uploads_with_one_key_leaves_nothing(store, path, database_url):
