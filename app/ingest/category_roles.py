@@ -10,7 +10,14 @@ from app.ingest.names import positions_of
 from app.ingest.options import ReadOptions
 
 AUTO = "auto"
-_DATE = re.compile(r"[0-9]{1,4}([-/.])([0-9]{1,2}|[A-Za-z]{3})\1[0-9]{2,4}([ T].*)?")
+_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[.]?"
+_DAY = r"[0-9]{1,2}(?:st|nd|rd|th|[.])?"
+_DATE = re.compile(
+    r"(?:[0-9]{1,4}([-/.])(?:[0-9]{1,2}|[a-z]{3})\1[0-9]{2,4}"
+    rf"|(?:[a-z]+,? )?(?:{_DAY} {_MONTH}|{_MONTH} {_DAY}),? [0-9]{{2,4}})(?:,?[ T].*)?",
+    re.IGNORECASE,
+)
+"""As 2024-04-01, 1-Apr-24, 1 Apr 2024 or Monday, April 1st, 2024; with any time after it."""
 _CELLS_JUDGED = 20
 
 

@@ -14,6 +14,8 @@ _NOT_STRUCTURE = bytes(set(range(256)) - set(b'[]{}"'))
 _STEP = np.zeros(256, np.int8)
 _STEP[list(b"[{")], _STEP[list(b"]}")] = 1, -1
 _NON_FINITE = ("NaN", "Infinity", "-Infinity")
+_NOT_JSON = ("//", "/*", "#", "```")
+"""How the text begins that is most often pasted along with a document."""
 
 
 def parse_json(data: bytes | bytearray, limits: Limits, *, allow_nan: bool = False) -> Any:
@@ -33,6 +35,11 @@ def parse_json(data: bytes | bytearray, limits: Limits, *, allow_nan: bool = Fal
         if "UTF-8" in error.msg:
             raise IngestError("The JSON is not valid UTF-8 text. Encode it as UTF-8.") from error
         place = f"line {error.lineno}, column {error.colno}"
+        if error.doc.startswith(_NOT_JSON, error.pos):
+            raise IngestError(
+                f"The JSON is not valid at {place}: it may hold no comments or Markdown fences. "
+                "Remove them."
+            ) from error
         if not error.doc.startswith(_NON_FINITE, error.pos):
             raise IngestError(f"The JSON is not valid at {place}: {error.msg}.") from error
         if not allow_nan:

@@ -138,3 +138,12 @@ def test_points_get_the_models_positions(read, content):
 def test_values_that_differ_in_case_alone_stay_apart(read):
     model = Features(["gene"], "given", categories={"gene": ["AA", "Aa", "aa"]})
     assert_array_equal(read("gene\naa\nAa\naA\n", features=model).points, [[2], [1], [np.nan]])
+
+
+@pytest.mark.parametrize(
+    "date", ["{} Apr 2024", "April {}, 2024", "Monday, April {}th, 2024", "{}. Apr. 24 10:30"]
+)
+def test_dates_that_name_their_month_are_no_categories(read, date):
+    rows = [[row / 2, date.format(4 + row % 2), ["April", "May"][row % 2]] for row in range(8)]
+    table = read(json.dumps({"points": rows, "columns": list("abc")}), category_columns=["auto"])
+    assert list(table.categories) == ["c"]

@@ -23,3 +23,11 @@ def test_size_is_limited():
 def test_invalid_json_is_refused_with_its_cause(data, cause):
     with pytest.raises(IngestError, match=cause):
         parse_json(data, Limits())
+
+
+@pytest.mark.parametrize(
+    "text", [b"// from the shop\n[1]", b"```json\n[1]\n```", b"[1, /* a */ 2]"]
+)
+def test_comments_and_fences_are_named_as_the_fault(text):
+    with pytest.raises(IngestError, match="no comments or Markdown fences"):
+        parse_json(text, Limits())
