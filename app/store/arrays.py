@@ -3,7 +3,7 @@
 These go in the caller's transaction, which suits small arrays. `array_sets` is for large ones.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from math import prod
 from typing import Any, NamedTuple, TypeAlias
 
@@ -38,6 +38,10 @@ class Layout(NamedTuple):
     def n_bytes(self) -> int:
         return self.dtype.itemsize * prod(self.shape)
 
+    def row(self, owner_id: str, name: str) -> dict[str, Any]:
+        """For the arrays table."""
+        return {"owner_id": owner_id, "name": name, "dtype": self.dtype.str, "shape": self.shape}
+
     def room_for(self, rows: slice) -> tuple[Array, int]:
         """An empty array for consecutive rows, and the offset of their first byte."""
         n_rows, *row_shape = self.shape
@@ -48,35 +52,26 @@ class Layout(NamedTuple):
 
 def write(connection: Connection, owner_id: str, named: Mapping[str, Array | None]) -> None:
     """Store arrays in the caller's transaction. Those that are None are left out."""
-    describe(connection, owner_id, named)
-    for batch in chunk_batches(owner_id, named):
-        connection.execute(chunks.insert(), batch)
-
-
-def describe(connection: Connection, owner_id: str, named: Mapping[str, Array | None]) -> None:
-    layouts = [
-        {"owner_id": owner_id, "name": name, "dtype": _stored(array).str, "shape": array.shape}
-        for name, array in named.items()
-        if array is not None
-    ]
-    if layouts:
-        connection.execute(arrays.insert(), layouts)
-
-
-def chunk_batches(
-    owner_id: str, named: Mapping[str, Array | None], size: int = 16
-) -> Iterator[list[dict[str, Any]]]:
-    """Rows for the chunks table, `size` at a time. They are views of the arrays, not copies."""
-    rows = []
     for name, array in named.items():
         if array is None:
             continue
-        content = bytes_of(np.ascontiguousarray(array, _stored(array)))
-        for position, start in enumerate(range(0, len(content), CHUNK_BYTES)):
-            data = content[start : start + CHUNK_BYTES]
-            rows.append({"owner_id": owner_id, "name": name, "position": position, "data": data})
-    for start in range(0, len(rows), size):
-        yield rows[start : start + size]
+        stored = np.ascontiguousarray(array, array.dtype.newbyteorder("<"))
+        connection.execute(arrays.insert(), Layout(stored.dtype, array.shape).row(owner_id, name))
+        if rows := chunk_rows(owner_id, name, 0, bytes_of(stored)):
+            connection.execute(chunks.insert(), rows)
+
+
+def chunk_rows(owner_id: str, name: str, start: int, content: memoryview) -> list[dict[str, Any]]:
+    """For an array's bytes from `start`, where a chunk begins. They are views, not copies."""
+    return [
+        {
+            "owner_id": owner_id,
+            "name": name,
+            "position": (start + offset) // CHUNK_BYTES,
+            "data": content[offset : offset + CHUNK_BYTES],
+        }
+        for offset in range(0, len(content), CHUNK_BYTES)
+    ]
 
 
 def delete(connection: Connection, owner_id: str) -> None:
@@ -140,10 +135,6 @@ def pack_texts(texts: Sequence[str]) -> Array:
 def unpack_texts(packed: Array) -> list[str]:
     texts: list[str] = orjson.loads(packed.data)
     return texts
-
-
-def _stored(array: Array) -> np.dtype[Any]:
-    return array.dtype.newbyteorder("<")
 
 
 def bytes_of(array: Array) -> memoryview:

@@ -3,7 +3,6 @@
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext
-from typing import Any
 
 import numpy as np
 from sqlalchemy import Connection
@@ -56,10 +55,7 @@ class Draft:
     def finish(self) -> None:
         """Store what is still in the buffer, and make the arrays readable."""
         self._sink.close()
-        rows: list[dict[str, Any]] = [
-            {"owner_id": self.owner_id, "name": name, "dtype": dtype.str, "shape": shape}
-            for name, (dtype, shape) in self._layouts.items()
-        ]
+        rows = [layout.row(self.owner_id, name) for name, layout in self._layouts.items()]
         with self._transaction() as connection:
             self._sink.record(connection)
             if rows:

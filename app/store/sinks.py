@@ -8,7 +8,7 @@ from typing import Any
 
 from sqlalchemy import Connection
 
-from app.store.arrays import CHUNK_BYTES
+from app.store.arrays import CHUNK_BYTES, chunk_rows
 from app.store.blobs import Blobs
 from app.store.tables import chunks, extents
 
@@ -79,16 +79,7 @@ class ChunkSink(Sink):
         for name, waiting in list(self._waiting.items()):
             # Only an array's last chunk may be short.
             held_back = 0 if name in self._ended else len(waiting) % CHUNK_BYTES
-            start, content = self._take(name, len(waiting) - held_back)
-            rows += [
-                {
-                    "owner_id": self._owner_id,
-                    "name": name,
-                    "position": (start + offset) // CHUNK_BYTES,
-                    "data": content[offset : offset + CHUNK_BYTES],
-                }
-                for offset in range(0, len(content), CHUNK_BYTES)
-            ]
+            rows += chunk_rows(self._owner_id, name, *self._take(name, len(waiting) - held_back))
         if rows:
             with self._transaction() as connection:
                 connection.execute(chunks.insert(), rows)
