@@ -95,7 +95,13 @@ def test_a_writer_that_froze_while_waiting_holds_up_nobody(store):
             assert is_taken(store)
 
 
-def test_deleting_scores_and_models_gives_their_space_back(api):
+@pytest.fixture
+def bytes_when_empty(store):
+    """The most for the tables without their rows, the log's spare 4 MiB and a few more pages."""
+    return store.database.file.stat().st_size + 4.25 * MIB
+
+
+def test_deleting_scores_and_models_gives_their_space_back(bytes_when_empty, api):
     store = api.context.store
     dataset_id = api.upload(np.tile(POINTS, (300, 1)))
     model_id = api.fit(dataset_id)
@@ -108,7 +114,7 @@ def test_deleting_scores_and_models_gives_their_space_back(api):
         before = store.database.file.stat().st_size
         ok(api.delete(path), 204)
         assert before - store.database.file.stat().st_size > least
-    assert bytes_on_disk(store) < 5 * MIB
+    assert bytes_on_disk(store) < bytes_when_empty
 
 
 @pytest.fixture
@@ -121,17 +127,21 @@ def store_mib(store, owner_id, n_mib):
         arrays.write(connection, owner_id, {"a": np.zeros(n_mib * MIB, np.uint8)})
 
 
-def test_what_fits_in_the_log_but_not_in_the_file_too_is_refused(store, small_disk):
+def test_what_fits_in_the_log_but_not_in_the_file_too_is_refused(
+    store, small_disk, bytes_when_empty
+):
     with pytest.raises(DiskFullError):
         store_mib(store, "job", 25)
-    assert bytes_on_disk(store) < 5 * MIB
+    assert bytes_on_disk(store) < bytes_when_empty
     store_mib(store, "job", 10)
     assert store.database.file.stat().st_size > 10 * MIB
 
 
-def test_space_that_was_never_given_back_is_before_an_upload_is_refused(store, small_disk):
+def test_space_that_was_never_given_back_is_before_an_upload_is_refused(
+    store, small_disk, bytes_when_empty
+):
     store_mib(store, "job", 15)
     with store.database.write() as connection:
         arrays.delete(connection, "job")
     store.database.require_room(15 * MIB)
-    assert bytes_on_disk(store) < 5 * MIB
+    assert bytes_on_disk(store) < bytes_when_empty
