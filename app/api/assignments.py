@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from app.api.errors import ApiError
-from app.api.spreadsheets import as_text
+from app.api.spreadsheets import as_text, as_texts
 from app.ingest.errors import quote
 from app.settings import MIB
 from app.store.assignments import StoredAssignments
@@ -68,7 +68,7 @@ def as_csv(found: StoredAssignments, rows: range) -> Iterator[bytes]:
     if "source_rows" in found:
         columns["row"] = _stored(found, "source_rows")
     if "row_ids" in found:
-        columns["id"] = lambda block: map(as_text, found.row_ids(block))
+        columns["id"] = lambda block: as_texts(found.row_ids(block))
     columns["label"] = _stored(found, "labels")
     columns["predicted"] = _stored(found, "predicted", found.classes and _cells(found.classes))
     if "memberships" in found:

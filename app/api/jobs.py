@@ -97,14 +97,15 @@ def _followed_model_id(spec: FitSpec, service: Context) -> str | None:
 def _check_it_can_work(spec: FitSpec, service: Context) -> None:
     recipe, shape = spec.recipe(), service.store.datasets.shape(spec.dataset_id)
     training.check(recipe, shape)
-    needed, most = training.memory_needed(recipe, shape), service.settings.max_job_memory_bytes
-    if shape.n_categorical:  # Rows are compared by a number for each value, and once copied.
-        categories = service.store.datasets.get(spec.dataset_id).categories
-        needed += 2 * 8 * shape.n_rows * sum(map(len, categories.values()))
+    categories = (
+        service.store.datasets.get(spec.dataset_id).categories if shape.n_categorical else {}
+    )
+    needed = training.memory_needed(recipe, shape, sum(map(len, categories.values())))
+    most = service.settings.max_job_memory_bytes
     if needed > most:
         raise ApiError(
             422,
             f"The job would need about {needed // MIB:,} MiB of memory, and the limit is "
-            f"{most // MIB:,} MiB. Use fewer rows or features, or raise "
+            f"{most // MIB:,} MiB. Use fewer features or clusters, or raise "
             "SUBSPACED_MAX_JOB_MEMORY_BYTES if the workers have more.",
         )

@@ -15,6 +15,8 @@ _FORMULA = re.compile(r"[\t\r\n]|\s*[=+\-@＝＋－＠]")
 _SIGNED_NUMBER = re.compile(r"[+-]([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?")
 _FORMULA_AFTER_A_SEPARATOR = re.compile(r"(?<=[;\t\r\n])(?=[\s\"]{0,8}[=+\-@＝＋－＠])")
 """Some locales split at semicolons whatever the file's delimiter is."""
+_SUSPECT = re.compile(r"[;\t\r\n]|\x00[\s=+\-@＝＋－＠]")
+"""In cells that each follow a NUL: found wherever either of the above would be."""
 
 
 def as_text(cell: str) -> str:
@@ -23,6 +25,11 @@ def as_text(cell: str) -> str:
         return cell
     guarded = _FORMULA_AFTER_A_SEPARATOR.sub("'", cell)
     return f"'{guarded}" if _FORMULA.match(cell) else guarded
+
+
+def as_texts(cells: Sequence[str]) -> Sequence[str]:
+    """`as_text` of each. One search shows that most columns need no change."""
+    return list(map(as_text, cells)) if _SUSPECT.search("\0".join(["", *cells])) else cells
 
 
 def csv_chunks(columns: Mapping[str, Sequence[Any] | Array]) -> Iterator[str]:
@@ -36,7 +43,7 @@ def csv_chunks(columns: Mapping[str, Sequence[Any] | Array]) -> Iterator[str]:
 
 def _cells(column: Sequence[Any] | Array) -> Sequence[Any]:
     cells = column.tolist() if isinstance(column, np.ndarray) else column
-    return list(map(as_text, cells)) if isinstance(cells[0], str) else cells
+    return as_texts(cells) if isinstance(cells[0], str) else cells
 
 
 def _lines(rows: Any) -> str:
