@@ -17,6 +17,7 @@ from app.api import (
     models_transfer,
     names,
     pages,
+    previews,
     scores,
     signatures,
 )
@@ -67,7 +68,7 @@ def create_app(settings: Settings) -> FastAPI:
     app.state.context = Context(settings)
     # Routes are tried in order, so the one whose latency matters most comes first.
     resources = classify, datasets, jobs, models, models_transfer, names, scores, pages
-    for resource in (*resources, signatures, health, inference):
+    for resource in (*resources, previews, signatures, health, inference):
         app.include_router(resource.router)
     install_docs(app, needs_key=settings.needs_key)
     install_error_handlers(app)

@@ -1,8 +1,27 @@
-"""Self-contained HTML pages: a model's report, and the index of jobs and models.
+"""The HTML pages: a model's self-contained report, and the front page.
 
 `charts` and `comparisons` turn a model into coordinates; the templates draw them as inline SVG.
+`static` has the styles, and the scripts with which the front page calls the API.
 """
 
-from app.report.pages import CONTENT_POLICY, JobEntry, ModelEntry, render_index, render_report
+from app.report.pages import (
+    CONTENT_POLICY,
+    FRONT_PAGE_POLICY,
+    JobEntry,
+    Links,
+    ModelEntry,
+    render_index,
+    render_report,
+    static_files,
+)
 
-__all__ = ["CONTENT_POLICY", "JobEntry", "ModelEntry", "render_index", "render_report"]
+__all__ = [
+    "CONTENT_POLICY",
+    "FRONT_PAGE_POLICY",
+    "JobEntry",
+    "Links",
+    "ModelEntry",
+    "render_index",
+    "render_report",
+    "static_files",
+]

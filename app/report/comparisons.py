@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from app.report.canvas import Scale, Tick, dots_path, line_path
+from app.report.wording import shorten
 from core.arrays import OUTLIER, Floats, Ints
 from core.model import Confusion, Model, Reliability, Roc
 
@@ -20,6 +21,8 @@ MOST_ROC_POINTS = 400
 
 _MARGIN = 16
 _MARKER_GAP = 19
+_CAPTION_LETTERS, _LETTER_WIDTH = 24, 7.5
+"""The longest name in a plot, and the pixels that a bold letter takes, about."""
 _FRINGE = 0.005
 """The share of clustered rows on each side that may not stretch the projection."""
 
@@ -28,6 +31,10 @@ class Marker(NamedTuple):
     cluster: int
     x: float
     y: float
+    caption: str = ""
+    """The cluster's name, if there is room for it."""
+    caption_side: int = 1
+    """1 for the right of the marker, -1 for the left."""
 
 
 class Scatter(NamedTuple):
@@ -79,7 +86,7 @@ def scatter(model: Model) -> Scatter | None:
     shown = {c: points[inside & (labels == c)] for c in present}
     markers = [Marker(c, x.at(at[0]), y.at(at[1])) for c, at in centers.items() if c < MOST_MARKERS]
     dots = {c: dots_path(x(rows[:, 0]), y(rows[:, 1])) for c, rows in shown.items()}
-    return Scatter(dots, _apart(markers), int(inside.sum()))
+    return Scatter(dots, _captioned(_apart(markers), model), int(inside.sum()))
 
 
 def weights(model: Model) -> Grid | None:
@@ -162,3 +169,21 @@ def _apart(markers: list[Marker]) -> list[Marker]:
         if all(np.hypot(marker.x - at.x, marker.y - at.y) >= _MARKER_GAP for at in placed):
             placed.append(marker)
     return placed
+
+
+def _captioned(markers: list[Marker], model: Model) -> list[Marker]:
+    """A name goes beside its marker, wherever it covers nothing. Larger clusters go first."""
+    taken = [(at.y, at.x - _MARKER_GAP / 2, at.x + _MARKER_GAP / 2) for at in markers]
+    captioned = list(markers)
+    for place, marker in enumerate(markers):
+        caption = shorten(model.clusters[marker.cluster].name or "", _CAPTION_LETTERS)
+        for side in (1, -1) if caption else ():
+            near = marker.x + side * (_MARKER_GAP / 2 + 1)
+            left, right = sorted([near, near + side * _LETTER_WIDTH * len(caption)])
+            in_line = [(start, end) for y, start, end in taken if abs(y - marker.y) < _MARKER_GAP]
+            covers = any(start < right and left < end for start, end in in_line)
+            if left >= 0 and right <= PLOT_WIDTH and not covers:
+                taken.append((marker.y, left, right))
+                captioned[place] = marker._replace(caption=caption, caption_side=side)
+                break
+    return captioned

@@ -35,7 +35,8 @@ def test_the_front_page_leads_to_a_report_that_outlives_its_dataset(shared_api, 
     assert page.locator(".cluster").count() == 2
     assert MARKUP in page.inner_text("main")
     assert page.locator("img, script").count() == 0
-    assert traffic == [f"{shared_api.url}/", f"{shared_api.url}/models/{model_id}/report"]
+    pages = [address for address in traffic if not address.startswith(f"{shared_api.url}/page/")]
+    assert pages == [f"{shared_api.url}/", f"{shared_api.url}/models/{model_id}/report"]
     assert complaints == []
 
 
@@ -46,6 +47,16 @@ def test_a_page_runs_no_script_even_if_one_got_in(shared_api, page, path):
     page.evaluate("document.body.innerHTML = '<p onclick=\"document.title = 1\">text</p>'")
     page.click("p")
     assert page.title() != "1"
+
+
+def test_a_report_links_to_downloads_only_where_they_can_work(shared_api):
+    model_id, browser = shared_api.fit(), {"Accept": "text/html"}
+    assert "<nav" not in shared_api.get(f"/models/{model_id}/report").text
+    assert "assignments?" in shared_api.get(f"/models/{model_id}/report", headers=browser).text
+    exported = shared_api.get(f"/models/{model_id}/export").content
+    imported = ok(shared_api.post("/models", content=exported), 201)["id"]
+    report = shared_api.get(f"/models/{imported}/report", headers=browser).text
+    assert ("<nav" in report, "assignments?" in report) == (True, False)
 
 
 def test_a_deleted_model_has_no_report_and_no_link_to_one(shared_api):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from app.report import JobEntry, ModelEntry, render_index, render_report
-from core.model import Confusion, Model, Projection, Split
+from core.model import Change, Confusion, Lineage, Model, Projection, Split
 from core.recipe import Recipe
 from core.registry import ALGORITHMS
 from core.training import Data, train
@@ -75,6 +75,43 @@ def test_the_tree_puts_clusters_that_merge_first_side_by_side(show):
     assert page.locator("#tree .marker").all_text_contents() == ["0", "2", "1", "3"]
 
 
+@pytest.mark.parametrize("algorithm", ["auto", "classifier"])
+def test_a_clusters_name_stands_in_the_table_the_plot_and_its_card(show, fitted, algorithm):
+    model = fitted(algorithm)
+    model.clusters[0].name, model.clusters[1].name = "idle", MARKUP
+    page = show(render_report(model, "Named"))
+    for place in "#clusters", "#projection", "#cluster-0 h3":
+        assert "idle" in page.text_content(place)
+    assert MARKUP in page.inner_text("#cluster-1 h3")
+
+
+def test_a_refit_says_what_became_of_each_cluster(show, fitted):
+    def change(kind, before, after):
+        names = [MARKUP if cluster == 4 else None for cluster in before]
+        summary = f"{MARKUP} {kind}"
+        return Change(kind=kind, before=before, names=names, after=after, shared=1, summary=summary)
+
+    model = fitted("auto")
+    model.clusters[1].name = "busy"
+    changes = [
+        change("continued", [0], [0]),
+        change("merged", [1, 2, 3], [1]),
+        change("vanished", [4], []),
+    ]
+    model.lineage = Lineage(model_id=MARKUP, n_compared=400, shared=0.9, changes=changes)
+    page = show(render_report(model, "Refit"))
+    assert page.locator("#lineage dd").all_inner_texts() == ["0", "1", "0", "3", "0", "1"]
+    rows = [" ".join(row.split()) for row in page.locator("#lineage tbody tr").all_inner_texts()]
+    assert rows == [
+        f"Vanished 4 {MARKUP} – {MARKUP} vanished",
+        f"Merged 1 2 3 1 busy {MARKUP} merged",
+        f"Went on 0 0 {MARKUP} continued",
+    ]
+    assert page.locator(".cluster:has(.merged)").get_attribute("id") == "cluster-1"
+    page.set_viewport_size({"width": 390, "height": 800})
+    assert page.evaluate("document.documentElement.scrollWidth") <= 390
+
+
 def test_a_long_name_wraps_only_between_its_words(show, fitted):
     model, words = fitted("auto"), ["average_", "monthly_", "transaction", "Amount"]
     model.clusters[0].explanation.traits[0].feature = "".join(words)
@@ -119,13 +156,16 @@ def test_an_imported_model_with_odd_parts_still_renders(show, fitted):
     assert "inf" not in paths
 
 
-def test_the_index_links_to_reports_and_docs(show):
+def test_the_index_links_to_reports_and_docs(page):
     jobs = [
         JobEntry("j1", "succeeded", "auto", NOON, model_id="m1"),
         JobEntry("j2", "failed", "lac", NOON, error=MARKUP),
         JobEntry("j3", "running", "sepc", NOON, progress=0.4, phase="searching"),
     ]
-    page = show(render_index(jobs, [ModelEntry("m1", "auto", 3, 1500, 5, NOON, [MARKUP])]))
+    model = ModelEntry("m1", "auto", 3, 1500, 5, NOON, [MARKUP], source=f"{MARKUP}.csv")
+    page.set_content(render_index(jobs, [model]))
+    assert page.locator(f"main :is({INJECTED})").count() == 0
+    assert page.inner_text("#models").count(MARKUP) == 2
     assert page.locator("a[href='models/m1/report']").count() == 2
     assert page.locator("a[href='docs']").count() == 1
     assert all(text in page.inner_text("#jobs") for text in (MARKUP, "searching", "12:00 UTC"))
