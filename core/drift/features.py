@@ -41,7 +41,8 @@ class FeatureTests:
         expected, found = reference.counts, summary.counts.astype(np.float64)
         n, m = map(self._rows_counted, (expected, found), self._sizes)
         single = Shares.of_counts(expected, np.where(n < LEAST_GROUP_ROWS / 2, 0, n), found, m)
-        pooled = single.pooled()
+        pooled = self._allowing_for_unseen(single.pooled())
+        single = self._allowing_for_unseen(single)
 
         extra, tests = OPTIMISM_TOLERANCE * reference.optimism, expected.shape[1]
         is_one_label = np.bincount(reference.groups, minlength=len(expected)) == 1
@@ -83,6 +84,18 @@ class FeatureTests:
         rows = sizes[:, None] - counts[:, gaps][:, self._feature_of]
         rows[:, gaps] = sizes[:, None]
         return np.asarray(rows)
+
+    def _allowing_for_unseen(self, shares: Shares) -> Shares:
+        """An unseen value counts as a gap, and the reference can have none.
+
+        Fresh rows have them up to as often as its rows have a value of their own (Good, 1953).
+        """
+        values = slice(3 * self._width, None)
+        is_unique = self._reference.counts[:, values].sum(axis=0) == 1
+        unseen = np.zeros(len(self._feature_of))
+        np.add.at(unseen, GAP * self._width + self._feature_of[values], is_unique)
+        most = shares.expected + unseen / self._sizes[0].sum()
+        return shares._replace(expected=shares.found.clip(shares.expected, most))
 
     def _greatest(self, of_columns: Floats) -> Floats:
         """(features,)"""

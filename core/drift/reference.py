@@ -4,7 +4,7 @@ import numpy as np
 
 from core.arrays import Floats, Ints, Points, dense, rows_by_label, spaced_rows
 from core.categories import Coding
-from core.drift.summary import GAP, count
+from core.drift.summary import count
 from core.model import Model, Reference
 from core.prediction import Predictor
 from core.recipe import Shape
@@ -60,10 +60,7 @@ def reference_of(model: Model, sample: Points, predicted: Ints) -> Reference:
         deviation=_rounded(deviation, deviation / 100),
         counts=np.zeros((0, 0)),
     )
-    counts = count(reference, coding, sample, predicted)[0]
-    if len(predicted) == model.n_rows:
-        _count_unique_values_as_unseen(counts, coding, width)
-    reference.counts = counts.astype(np.float64)
+    reference.counts = count(reference, coding, sample, predicted)[0].astype(np.float64)
     return reference
 
 
@@ -120,15 +117,6 @@ def _own_assessment(model: Model, sample: Points) -> tuple[float, float]:
     found = Predictor(model).assess(sample[spaced_rows(sample.shape[0], ASSESSED_ROWS)])
     optimism = 1.0 if found.typicality is None else 2 * float(found.typicality.mean()) - 1
     return round(float(found.outlier.mean()), 4), round(max(optimism, 0), 2)
-
-
-def _count_unique_values_as_unseen(counts: Ints, coding: Coding, width: int) -> None:
-    """In place. Fresh rows have unseen values as often as these have one of a kind (Good, 1953)."""
-    tables = np.split(counts[:, 3 * width :], np.cumsum(coding.levels, dtype=np.int64), axis=1)
-    for column, table in zip(coding.columns, tables, strict=False):
-        is_unique = table.sum(axis=0) == 1
-        counts[:, GAP * width + column] += table[:, is_unique].sum(axis=1)
-        table[:, is_unique] = 0
 
 
 def _rounded(values: Floats, precision: Floats) -> Floats:
