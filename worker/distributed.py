@@ -32,8 +32,12 @@ def create_worker(settings: Settings) -> Celery:
         return Runner(settings, Store(settings), lambda: stopping.value)
 
     def run_job(job_id: str) -> None:
-        with suppress(StoreError):  # The job stays queued, and the sweeper sends it again.
-            if not stopping.value and (lease := runner().store.leases.claim(job_id)):
+        """A job has one message, and then one for each of its shards."""
+        if stopping.value:
+            return
+        with suppress(StoreError):  # It goes on waiting, and the sweeper sends it again.
+            store = runner().store
+            if lease := store.shards.claim(job_id) or store.leases.claim(job_id):
                 runner().run(lease)
 
     def stop(**_: object) -> None:

@@ -15,7 +15,7 @@ from worker.runner import Runner
 
 
 def work(runner: Runner) -> None:
-    """Run jobs, oldest first, until the runner is told to stop."""
+    """Run shards and jobs, oldest first, until the runner is told to stop."""
     queued = threading.Event()
 
     def hear(message: str) -> None:
@@ -26,7 +26,7 @@ def work(runner: Runner) -> None:
         while not runner.stopping():
             queued.clear()
             with suppress(StoreError):
-                if lease := runner.store.leases.claim_oldest():
+                if lease := runner.store.shards.claim() or runner.store.leases.claim_oldest():
                     runner.run(lease)
                     continue
             queued.wait(POLL_SECONDS / 2)

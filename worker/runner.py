@@ -1,92 +1,141 @@
-"""One attempt at one job, from its claim to its end."""
+"""One attempt at one job or shard, from its claim to its end."""
 
 import logging
 import time
 from collections.abc import Callable
+from contextlib import suppress
+from functools import cache, partial
 from typing import TypeVar
 
 from app.logs import logging_for_job
 from app.settings import Settings
 from app.store import Store
-from app.store.errors import DiskFullError, NotFoundError, StoreError, UnavailableError
+from app.store.errors import (
+    BlobMissingError,
+    BlobsUnavailableError,
+    DiskFullError,
+    DraftLostError,
+    NotFoundError,
+    StoreError,
+    UnavailableError,
+)
 from app.store.jobs import Job
-from app.store.leases import Lease, Result
+from app.store.leases import Lease
+from app.store.shards import ShardLease, ShardResult
 from core.errors import FitError
-from core.progress import Progress
 from worker.fit import fit
-from worker.heartbeat import Heartbeat, LeaseLostError
+from worker.heartbeat import RETRY_SECONDS, AnyLease, Heartbeat, LeaseLostError, Lessor
 from worker.recent import RecentDataset
-from worker.score import score
+from worker.score import Scorer
 
 logger = logging.getLogger(__name__)
 
-RETRY_SECONDS = 0.5
 T = TypeVar("T")
 
 
 class Runner:
-    """Runs jobs one at a time. Once `stopping()` is true it hands its job back to the queue."""
+    """Runs jobs one at a time. Once `stopping()` is true it hands its work back to the queue."""
 
     def __init__(self, settings: Settings, store: Store, stopping: Callable[[], bool]) -> None:
         self.store = store
         self.stopping = stopping
         self._max_seconds = settings.max_job_seconds
+        self._shard_rows = settings.shard_rows
         self._recent = RecentDataset(store.datasets)
 
-    def run(self, lease: Lease) -> None:
+    def run(self, lease: Lease | ShardLease) -> None:
         with logging_for_job(lease.job.id, lease.job.request_id):
-            self._run(lease)
+            if isinstance(lease, Lease) and lease.job.kind == "fit":
+                self._attempt(self.store.leases, lease, self._fit, "succeeded")
+            else:
+                self._score(lease)
 
-    def _run(self, lease: Lease) -> None:
-        job, leases = lease.job, self.store.leases
-        logger.info("Job %s started, attempt %d", job.id, job.attempts)
+    def _fit(self, lease: Lease, heartbeat: Heartbeat[Lease]) -> None:
+        dataset = heartbeat.patiently(lambda: self._recent.load(lease.job.dataset_id))
+        result = fit(lease.job, dataset, heartbeat.progress)
+        heartbeat.progress(1, "saving")
+        if not heartbeat.patiently(lambda: self.store.leases.succeed(lease, result)):
+            raise LeaseLostError
+
+    def _score(self, lease: Lease | ShardLease) -> None:
+        """A worker that has the model ready goes on to the job's next shard, while there is one."""
+        job, shards = lease.job, self.store.shards
+        scorer = cache(lambda: Scorer(job, self.store))
+        if isinstance(lease, Lease):
+            shard = self._attempt(self.store.leases, lease, partial(self._cut, scorer), "is cut up")
+        else:
+            shard = lease
+        while shard:
+            shard = self._attempt(shards, shard, partial(self._score_shard, scorer), "succeeded")
+
+    def _cut(
+        self, scorer: Callable[[], Scorer], lease: Lease, heartbeat: Heartbeat[Lease]
+    ) -> ShardLease:
+        layout = heartbeat.patiently(scorer).layout(self._shard_rows)
+        if first := heartbeat.patiently(lambda: self.store.shards.cut(lease, layout)):
+            return first
+        raise LeaseLostError
+
+    def _score_shard(
+        self, scorer: Callable[[], Scorer], lease: ShardLease, heartbeat: Heartbeat[ShardLease]
+    ) -> ShardLease | None:
+        """Returns the lease of the next shard."""
+        store, patiently = self.store, heartbeat.patiently
+        blocks, summary = patiently(lambda: scorer().score(lease, heartbeat.progress))
+        heartbeat.progress(1, "scoring")
+        set_id = patiently(lambda: store.scores.draft(lease.job.id, blocks))
+        result = ShardResult(set_id, summary, heartbeat.seconds)
         try:
-            with Heartbeat(leases, lease, self._max_seconds, self.stopping) as heartbeat:
-                outcome = self._attempt(lease, heartbeat.progress)
+            if not patiently(lambda: store.shards.succeed(lease, result, scorer().conclude)):
+                raise LeaseLostError
+        except BaseException:
+            store.array_sets.abandon(set_id)
+            raise
+        with suppress(StoreError):  # The shards that wait have their own messages.
+            return store.shards.claim(lease.job.id)
+        return None
+
+    def _attempt(
+        self,
+        lessor: Lessor[AnyLease],
+        lease: AnyLease,
+        work: Callable[[AnyLease, Heartbeat[AnyLease]], T],
+        on_success: str,
+    ) -> T | None:
+        """The lease rules, around any work. None unless it succeeded."""
+        title, attempts, result = f"Job {lease.job.id}", lease.job.attempts, None
+        if isinstance(lease, ShardLease):
+            title += f", shard {lease.number + 1} of {lease.layout.n_shards},"
+            attempts = lease.attempts
+        logger.info("%s started, attempt %d", title, attempts)
+        try:
+            with Heartbeat(lessor, lease, self._max_seconds, self.stopping) as heartbeat:
+                try:
+                    result, outcome = work(lease, heartbeat), on_success
+                except BlobsUnavailableError as error:  # However long it lasts, it uses no attempt.
+                    time.sleep(RETRY_SECONDS)
+                    lessor.release(lease)
+                    outcome = f"was handed back: {error}"
+                except (LeaseLostError, UnavailableError):
+                    raise
+                except Exception as error:
+                    reason = _reason(error, lease.job)
+                    heartbeat.patiently(lambda: lessor.fail(lease, reason))
+                    outcome = f"failed: {reason}"
         except LeaseLostError:
             outcome = "was stopped"
         except StoreError as error:
             outcome = f"could not be recorded, and is left to the sweeper: {error}"
         except (KeyboardInterrupt, SystemExit):
-            leases.release(lease)
+            lessor.release(lease)
             raise
-        logger.info("Job %s %s", job.id, outcome)
-
-    def _attempt(self, lease: Lease, progress: Progress) -> str:
-        job, leases = lease.job, self.store.leases
-        try:
-            result = self._work(job, progress)
-            progress(1, "saving")
-            if not self._patiently(lambda: leases.succeed(lease, result)):
-                raise LeaseLostError
-        except (LeaseLostError, UnavailableError):
-            raise
-        except Exception as error:
-            reason = _reason(error, job)
-            self._patiently(lambda: leases.fail(lease, reason))
-            return f"failed: {reason}"
-        return "succeeded"
-
-    def _work(self, job: Job, progress: Progress) -> Result:
-        if job.kind == "score":
-            return self._patiently(lambda: score(job, self.store, progress))
-        return fit(job, self._patiently(lambda: self._recent.load(job.dataset_id)), progress)
-
-    def _patiently(self, action: Callable[[], T]) -> T:
-        """Outwait a database restart, for as long as a lease lasts, rather than lose the work."""
-        deadline = time.monotonic() + self.store.leases.seconds
-        while True:
-            try:
-                return action()
-            except UnavailableError:
-                if self.stopping() or time.monotonic() > deadline:
-                    raise
-                time.sleep(RETRY_SECONDS)
+        logger.info("%s %s", title, outcome)
+        return result
 
 
 def _reason(error: Exception, job: Job) -> str:
     """A sentence that the job's owner can act on."""
-    if isinstance(error, FitError | DiskFullError):
+    if isinstance(error, FitError | DiskFullError | BlobMissingError | DraftLostError):
         return str(error)
     if isinstance(error, NotFoundError):
         return (

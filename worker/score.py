@@ -1,75 +1,111 @@
-"""The job that classifies a stored dataset with a stored model, a block of rows at a time."""
+"""The job that classifies a stored dataset with a stored model, a shard of rows at a time."""
 
-import tempfile
-import weakref
-from collections.abc import Iterable, Iterator
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from app.columns import MismatchError
 from app.gaps import keeps_gaps, places, stored_values
-from app.scoring import Plan, plan_scoring
+from app.scoring import plan_scoring
 from app.store import Store
 from app.store.arrays import pack_texts
 from app.store.jobs import Job
-from app.store.leases import Result
 from app.store.models import StoredModel
-from app.store.scores import ScoreBlock, insert_scores
+from app.store.scores import ScoreBlock
+from app.store.shards import Conclusion, Layout, ShardLease
 from core.arrays import Ints, Points
+from core.cluster_names import ClusterNamer
+from core.drift.summary import Summary, summarize
+from core.drift.verdict import judge
 from core.errors import FitError
 from core.prediction import Predictor
 from core.progress import Progress
 
 BLOCK_CELLS = 2**20
 """About how many numbers are read and found at once: 8 MiB of them."""
+SHARD_BLOCKS = 8
+"""Enough work to outweigh a shard's transactions, while its scores are small enough to hold."""
+_OTHER_COLUMNS = 7
+"""Of the scores, beside the posteriors."""
 
 
-def score(job: Job, store: Store, progress: Progress) -> Result:
-    assert job.model_id is not None
-    stored = store.models.get(job.model_id)
-    predictor = Predictor(stored.model)
-    try:
-        plan = plan_scoring(store.datasets.get(job.dataset_id), stored.features)
-    except MismatchError as error:  # The job was queued by a release that matched more loosely.
-        raise FitError(str(error)) from error
-    blocks = _Spool(_scored_blocks(job.dataset_id, plan, stored, predictor, store, progress))
-    if not blocks.n_blocks:
-        raise FitError(
-            "Every row has a missing value, and this model drops such rows, as its dataset did "
-            "(missing=drop). Fill them in, or fit a model to a dataset with missing=median."
-        )
-    warnings = plan.match.warnings + plan.translation.warnings
-    return lambda connection: insert_scores(connection, job.id, predictor.classes, blocks, warnings)
+class Scored(NamedTuple):
+    blocks: list[ScoreBlock]
+    summary: Ints
+    """`Summary.flat` of their rows."""
 
 
-def _scored_blocks(
-    dataset_id: str,
-    plan: Plan,
-    stored: StoredModel,
-    predictor: Predictor,
-    store: Store,
-    progress: Progress,
-) -> Iterator[ScoreBlock]:
-    datasets = store.datasets
-    shape = datasets.shape(dataset_id)
-    row_ids, source_rows = datasets.origins(dataset_id)
-    width = shape.n_values // shape.n_rows + len(predictor.classes) + len(ScoreBlock._fields)
-    step = max(1, BLOCK_CELLS // width)
-    for start in range(0, shape.n_rows, step):
-        progress(start / shape.n_rows, "scoring")
-        block = slice(start, start + step)
-        points = datasets.rows_with_gaps(dataset_id, block)
-        if plan.annotations:
-            codes = datasets.annotation_codes(dataset_id, plan.annotations, block)
-            points = np.hstack([points, codes])
-        points, kept = _settled(plan.translation.apply(plan.match.apply(points)), stored, predictor)
-        rows = start + kept
-        if rows.size:
-            yield ScoreBlock(
-                rows=rows if source_rows is None else source_rows[rows],
-                row_ids=pack_texts([row_ids[row] for row in rows.tolist()] if row_ids else []),
-                **predictor.assess(points)._asdict(),
+class Scorer:
+    """A job's model and dataset, made ready once for all the shards that a worker takes."""
+
+    def __init__(self, job: Job, store: Store) -> None:
+        assert job.model_id is not None
+        self._datasets, self._dataset_id = store.datasets, job.dataset_id
+        self._stored = store.models.get(job.model_id)
+        self._predictor = Predictor(self._stored.model)
+        try:
+            self._plan = plan_scoring(store.datasets.get(job.dataset_id), self._stored.features)
+        except MismatchError as error:  # The job was queued by a release that matched more loosely.
+            raise FitError(str(error)) from error
+        shape = store.datasets.shape(job.dataset_id)
+        width = shape.n_values // shape.n_rows + len(self._predictor.classes) + _OTHER_COLUMNS
+        self._n_rows, self._block_rows = shape.n_rows, max(1, BLOCK_CELLS // width)
+
+    def layout(self, most_rows: int | None) -> Layout:
+        """Shards of about one size. They do not depend on the workers, so neither do the scores."""
+        n_shards = -(-self._n_rows // (most_rows or SHARD_BLOCKS * self._block_rows))
+        names = [cluster.name for cluster in self._stored.model.clusters]
+        return Layout(-(-self._n_rows // n_shards), n_shards, self._predictor.classes, names)
+
+    def score(self, lease: ShardLease, progress: Progress) -> Scored:
+        first = lease.number * lease.layout.shard_rows
+        last = min(first + lease.layout.shard_rows, self._n_rows)
+        model, namer = self._stored.model, self._namer(lease.layout.names)
+        row_ids, source_rows = self._datasets.origins(self._dataset_id, slice(first, last))
+        blocks, summary = [], Summary.empty(model).flat()
+        for start in range(first, last, self._block_rows):
+            progress((start - first) / (last - first), "scoring")
+            points, kept = self._read(slice(start, min(start + self._block_rows, last)))
+            if not kept.size:
+                continue
+            found, within = self._predictor.assess(points), start - first + kept
+            block = ScoreBlock(
+                rows=start + kept if source_rows is None else source_rows[within],
+                row_ids=pack_texts([row_ids[row] for row in within.tolist()] if row_ids else []),
+                clusters=namer.clusters(points, found.labels) if namer else None,
+                **found._asdict(),
             )
+            blocks.append(block)
+            summary += summarize(model, points, found.labels, found.outlier).flat()
+        return Scored(blocks, summary)
+
+    def conclude(self, total: Ints) -> Conclusion:
+        """From the sum of all the shards' summaries."""
+        model = self._stored.model
+        summary = Summary.from_flat(total, model)
+        if not summary.sizes.any():
+            raise FitError(
+                "Every row has a missing value, and this model drops such rows, as its dataset did "
+                "(missing=drop). Fill them in, or fit a model to a dataset with missing=median."
+            )
+        warnings = self._plan.match.warnings + self._plan.translation.warnings
+        return Conclusion(judge(model, summary).model_dump(mode="json"), warnings)
+
+    def _namer(self, names: Sequence[str | None]) -> ClusterNamer | None:
+        """None where the labels are the clusters, or no cluster has a name."""
+        is_needed = self._stored.model.classes and any(names)
+        return ClusterNamer(self._predictor, names) if is_needed else None
+
+    def _read(self, rows: slice) -> tuple[Points, Ints]:
+        """The rows that are not dropped, as the model's features, and their places in the block."""
+        plan = self._plan
+        points = self._datasets.rows_with_gaps(self._dataset_id, rows)
+        if plan.annotations:
+            codes = self._datasets.annotation_codes(self._dataset_id, plan.annotations, rows)
+            points = np.hstack([points, codes])
+        points = plan.translation.apply(plan.match.apply(points))
+        return _settled(points, self._stored, self._predictor)
 
 
 def _settled(points: Points, stored: StoredModel, predictor: Predictor) -> tuple[Points, Ints]:
@@ -92,29 +128,3 @@ def _settled(points: Points, stored: StoredModel, predictor: Predictor) -> tuple
         )
     stored_values(points)[gaps] = stored.fill[columns]
     return points, kept
-
-
-class _Spool:
-    """Blocks that wait in a nameless file, to be stored in the transaction that ends the job."""
-
-    def __init__(self, blocks: Iterable[ScoreBlock]) -> None:
-        self.n_blocks = 0
-        self._names: list[str] = []
-        try:
-            self._file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115 (closed with self)
-            weakref.finalize(self, self._file.close)
-            for block in blocks:
-                self._names = list(block.arrays())
-                for array in block.arrays().values():
-                    np.save(self._file, array, allow_pickle=False)
-                self.n_blocks += 1
-        except OSError as error:
-            raise FitError(
-                "The worker could not write the scores to its temporary folder, which is most "
-                "likely full. Free some space there, or name another with TMPDIR."
-            ) from error
-
-    def __iter__(self) -> Iterator[ScoreBlock]:
-        self._file.seek(0)
-        for _ in range(self.n_blocks):
-            yield ScoreBlock(**{name: np.load(self._file) for name in self._names})

@@ -93,6 +93,7 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
         for chore in (
             Chore(context.predictors.refresh, REFRESH_SECONDS),
             Chore(lambda: reclaim_jobs(store), SWEEP_SECONDS),
+            Chore(store.scores.remove_unwanted, SWEEP_SECONDS),
             Chore(lambda: remove_abandoned_uploads(store, spool_dir), TIDY_SECONDS),
         ):
             running.enter_context(chore)

@@ -29,7 +29,7 @@ class Context:
         self.predictors = Predictors(self.store.models, settings.model_cache_bytes)
         self.waiters = Waiters(self.store.jobs, self.stopping)
         self.dispatcher = (
-            Dispatcher(self.store.jobs, settings.broker_url, settings.broker_ca_file)
+            Dispatcher(self.store, settings.broker_url, settings.broker_ca_file)
             if settings.broker_url
             else None
         )

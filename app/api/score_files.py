@@ -25,6 +25,7 @@ def score_columns(
     posteriors: Mapping[Any, Floats],
     typicality: Floats | None,
     explanations: Columns | None = None,
+    names: Sequence[str | None] | None = None,
 ) -> Columns:
     """The columns' names and order, for scoring jobs and the command line alike.
 
@@ -39,10 +40,13 @@ def score_columns(
         **{f"posterior_{name}": column for name, column in posteriors.items()},
         **(explanations or {}),
         **({} if typicality is None else {"typicality": typicality}),
+        **({} if names is None else {"name": [name or "" for name in names]}),
     }
 
 
-def columns_of(block: ScoreBlock, classes: Classes) -> Columns:
+def columns_of(block: ScoreBlock, classes: Classes, names: Sequence[str | None]) -> Columns:
+    """`names` are those of the model's clusters. Unless there is one, they get no column."""
+    clusters = block.labels if block.clusters is None else block.clusters
     return score_columns(
         rows=block.rows,
         row_ids=unpack_texts(block.row_ids),
@@ -51,6 +55,7 @@ def columns_of(block: ScoreBlock, classes: Classes) -> Columns:
         log_density=block.log_density,
         posteriors=dict(zip(classes, block.posteriors.T, strict=True)),
         typicality=block.typicality,
+        names=np.array(names, object)[clusters].tolist() if any(names) else None,
     )
 
 
@@ -67,8 +72,12 @@ def as_parquet(tables: Iterable[Columns]) -> Iterator[bytes]:
     from pyarrow.parquet import ParquetWriter
 
     written, writer = io.BytesIO(), None
-    for table in map(pyarrow.table, tables):
-        writer = writer or ParquetWriter(written, table.schema, use_dictionary=["label"])
+    for columns in tables:
+        if "name" in columns:  # Text, even in a block whose every name is null.
+            names = [name or None for name in columns["name"]]
+            columns["name"] = pyarrow.array(names, pyarrow.string())
+        table = pyarrow.table(columns)
+        writer = writer or ParquetWriter(written, table.schema, use_dictionary=["label", "name"])
         writer.write_table(table)
         yield _drain(written)
     if writer:

@@ -1,11 +1,15 @@
 """Batch scoring: a job that classifies a stored dataset with a stored model, and its result."""
 
+from collections.abc import Sequence
+from contextlib import suppress
+from itertools import chain, islice
 from typing import Annotated, Literal
 
 from fastapi import Query, Request, Response
 from fastapi.responses import StreamingResponse
 from pydantic import Field
 
+from app.api.bodies import upload_limits
 from app.api.context import Context, Service
 from app.api.docs import BINARY
 from app.api.errors import ApiError
@@ -18,8 +22,10 @@ from app.ingest.matching import refusing_mismatch
 from app.logs import request_id
 from app.scoring import plan_scoring
 from app.store.datasets import Dataset
+from app.store.errors import NotFoundError
 from app.store.jobs import Job
 from app.store.scores import Classes
+from core.drift.report import Drift
 from core.model import Document
 
 router = strict_router("scores")
@@ -74,18 +80,39 @@ def get_scores(
         Literal["csv", "parquet"] | None, Query(description="Or use `Accept`. Default: csv.")
     ] = None,
 ) -> Response:
-    """`row`, `id`, `label`, `outlier`, `log_density`, `posterior_<class>` and `typicality`."""
-    classes = _classes_scored(job_id, service)
+    """`row`, `id`, `label`, `outlier`, `log_density`, `posterior_<class>`, `typicality`, `name`.
+
+    `name` is there if the model has named a cluster.
+    """
+    classes, names = _scored(job_id, service)
     format = format or ("parquet" if PARQUET in request.headers.get("accept", "") else "csv")
     write, media_type = _FORMATS[format]
-    tables = (columns_of(block, classes) for block in service.store.scores.blocks(job_id))
+    blocks = service.store.scores.blocks(job_id)
+    # The first is read now, while an outage can still be answered with its status.
+    tables = (columns_of(block, classes, names) for block in chain([*islice(blocks, 1)], blocks))
     return StreamingResponse(write(tables), 200, attachment(f"scores.{format}"), media_type)
+
+
+@router.get("/jobs/{job_id}/drift")
+def get_drift(job_id: str, service: Service) -> Drift:
+    """Whether the rows of a scoring job differ from those that its model was fitted on."""
+    classes, names = _scored(job_id, service)
+    document = service.store.scores.drift(job_id)
+    if document is None:
+        raise ApiError(
+            404, "These scores are from a release that measured no drift. Score the dataset again."
+        )
+    drift = Drift.model_validate(document)
+    if _are_clusters(classes):
+        for cluster, name in zip(drift.clusters, names, strict=False):
+            cluster.name = name
+    return drift
 
 
 @router.delete("/jobs/{job_id}/scores", status_code=204)
 def delete_scores(job_id: str, service: Service) -> None:
     """Free the space that they take. Until then they outlive the model and the dataset."""
-    _classes_scored(job_id, service)
+    _scored(job_id, service)
     service.store.scores.delete(job_id)
 
 
@@ -93,10 +120,11 @@ def _check_it_can_work(dataset: Dataset, loaded: LoadedModel, service: Context) 
     with refusing_mismatch():
         plan_scoring(dataset, loaded.stored.features)
     n_cells = dataset.n_rows * len(loaded.predictor.classes)
-    service.limits.check_cells(n_cells, "The table of posteriors")
+    upload_limits(service.settings).check_cells(n_cells, "The table of posteriors")
 
 
-def _classes_scored(job_id: str, service: Context) -> Classes:
+def _scored(job_id: str, service: Context) -> tuple[Classes, Sequence[str | None]]:
+    """The classes of a job's scores, and the names of its model's clusters."""
     job = service.store.jobs.get(job_id)
     if job.kind != "score":
         raise ApiError(
@@ -108,4 +136,12 @@ def _classes_scored(job_id: str, service: Context) -> Classes:
     classes = service.store.scores.classes(job_id)
     if classes is None:
         raise ApiError(404, "The job's scores were deleted. Score the dataset again.")
-    return classes
+    if job.model_id and _are_clusters(classes):
+        with suppress(NotFoundError):
+            return classes, service.store.models.cluster_names(job.model_id)
+    # The model is gone, or is a classifier, whose scores tell clusters apart only by these.
+    return classes, service.store.scores.names(job_id)
+
+
+def _are_clusters(classes: Classes) -> bool:
+    return isinstance(classes[0], int)

@@ -9,7 +9,6 @@ from app.broker import BrokerDownError, Publisher
 from app.store import Store
 from app.store.array_sets import ABANDONED_SECONDS
 from app.store.blobs import Blobs
-from app.store.jobs import Jobs
 
 logger = logging.getLogger(__name__)
 
@@ -22,7 +21,7 @@ _SPOOL_SECONDS = 6 * ABANDONED_SECONDS
 
 
 def reclaim_jobs(store: Store) -> None:
-    for job in store.leases.reclaim_expired():
+    for job in store.leases.reclaim_expired() + store.shards.reclaim_expired():
         logger.warning("Job %s lost its worker on attempt %d: %s", job.id, job.attempts, job.status)
 
 
@@ -50,10 +49,10 @@ class BlobWatcher:
 
 
 class Dispatcher:
-    """Sends Celery a message for each queued job that lacks one, new and stranded alike."""
+    """Sends Celery a message for each waiting job or shard that lacks one, new or stranded."""
 
-    def __init__(self, jobs: Jobs, broker_url: str, ca_file: Path | None = None) -> None:
-        self._jobs = jobs
+    def __init__(self, store: Store, broker_url: str, ca_file: Path | None = None) -> None:
+        self._queues = store.jobs, store.shards
         self._publisher = Publisher(broker_url, ca_file)
         self.broker_is_up: bool | None = None
         """As of the last round; None before the first."""
@@ -62,8 +61,9 @@ class Dispatcher:
         try:
             depth = self._publisher.depth()
             self.broker_is_up = True
-            for job_id in self._jobs.take_unpublished(depth):
-                self._publisher.publish(job_id)
+            for queue in self._queues:
+                for job_id in queue.take_unpublished(depth):
+                    self._publisher.publish(job_id)
         except BrokerDownError as error:
             if self.broker_is_up is not False:
                 logger.warning("The broker is not answering, so jobs will wait: %s", error)

@@ -11,6 +11,7 @@ from app.store.leases import Leases
 from app.store.models import Models
 from app.store.names import Names
 from app.store.scores import Scores
+from app.store.shards import Shards
 
 
 class Store:
@@ -24,9 +25,10 @@ class Store:
         self.datasets = Datasets(self.database, self.array_sets)
         self.models = Models(self.database)
         self.names = Names(self.database)
-        self.scores = Scores(self.database)
+        self.scores = Scores(self.database, self.array_sets)
         self.jobs = Jobs(self.database, self.bell)
         self.leases = Leases(self.database, self.bell, settings.lease_seconds)
+        self.shards = Shards(self.database, self.array_sets, self.bell, settings.lease_seconds)
 
     def close(self) -> None:
         self.database.engine.dispose()

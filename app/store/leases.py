@@ -4,13 +4,13 @@ import secrets
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from sqlalchemy import ColumnElement, Connection, Update, select
+from sqlalchemy import ColumnElement, Connection, Update, exists, select
 
 from app.store.bell import QUEUED, Bell
 from app.store.database import Database
 from app.store.errors import UnstorableTextError
 from app.store.jobs import IS_QUEUED, JOB_COLUMNS, Job, ending
-from app.store.tables import Now, jobs
+from app.store.tables import Now, jobs, shards
 
 MAX_ATTEMPTS = 3
 GAVE_UP = (
@@ -20,6 +20,9 @@ GAVE_UP = (
 
 Result = Callable[[Connection], str | None]
 """Stores what a job made, in the transaction given. Returns the id of its model, if it made one."""
+
+AWAITS_A_CLAIM = IS_QUEUED & ~exists().where(shards.c.job_id == jobs.c.id)
+"""Once a job is cut into shards, it is those that are claimed."""
 
 _REQUEUE = jobs.update().values(
     status="queued",
@@ -54,7 +57,7 @@ class Leases:
         lease_id = secrets.token_hex(8)
         claim = (
             jobs.update()
-            .where(jobs.c.id == job_id, IS_QUEUED)
+            .where(jobs.c.id == job_id, AWAITS_A_CLAIM)
             .values(
                 status="running",
                 phase="loading",
@@ -70,7 +73,7 @@ class Leases:
         return None if row is None else Lease(lease_id, Job.model_validate(row))
 
     def claim_oldest(self) -> Lease | None:
-        oldest = select(jobs.c.id).where(IS_QUEUED).order_by(jobs.c.id).limit(1)
+        oldest = select(jobs.c.id).where(AWAITS_A_CLAIM).order_by(jobs.c.id).limit(1)
         while True:
             with self._database.read() as connection:
                 job_id = connection.scalar(oldest)
@@ -101,7 +104,7 @@ class Leases:
             self._bell.ring(lease.job.id)
 
     def release(self, lease: Lease) -> None:
-        """Give the job back, without counting the attempt: its worker was told to stop."""
+        """Give the job back, without counting the attempt, which was not at fault."""
         if self._if_held(lease, _REQUEUE.values(attempts=jobs.c.attempts - 1)):
             self._bell.ring(QUEUED)
 
@@ -128,17 +131,22 @@ class Leases:
     def _if_held(
         self, lease: Lease, statement: Update, *, durable: bool = True, **texts: str
     ) -> bool:
-        """`texts` are further values. They may quote a user's file, in any script."""
+        """`texts` are further values."""
 
         def update(values: dict[str, str]) -> bool:
             with self._database.write(durable=durable) as connection:
                 held = statement.values(values).where(lease.is_held)
                 return connection.execute(held).rowcount == 1
 
-        try:
-            return update(texts)
-        except UnstorableTextError:
-            return update({name: _in_ascii(text) for name, text in texts.items()})
+        return with_storable(update, **texts)
+
+
+def with_storable(update: Callable[[dict[str, str]], bool], **texts: str) -> bool:
+    """Texts may quote a user's file, in any script: they are escaped if the database needs it."""
+    try:
+        return update(texts)
+    except UnstorableTextError:
+        return update({name: _in_ascii(text) for name, text in texts.items()})
 
 
 def _in_ascii(text: str) -> str:

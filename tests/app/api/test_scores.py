@@ -13,7 +13,8 @@ PARQUET = "application/vnd.apache.parquet"
 
 @pytest.fixture(autouse=True)
 def small_blocks(monkeypatch):
-    """So that every result is made of several."""
+    """So that every result is made of several shards, and each of those of several blocks."""
+    monkeypatch.setattr(worker.score, "SHARD_BLOCKS", 3)
     monkeypatch.setattr(worker.score, "BLOCK_CELLS", 500)
 
 
@@ -38,6 +39,10 @@ def as_parquet(api, job):
 
 def as_csv(api, job):
     return list(csv.DictReader(io.StringIO(api.get(f"/jobs/{job['id']}/scores").text)))
+
+
+def drift_of(api, job):
+    return ok(api.get(f"/jobs/{job['id']}/drift"))
 
 
 def assert_agrees(table, answer):
@@ -148,3 +153,59 @@ def test_a_repeated_request_finds_its_job_though_the_name_has_moved(shared_api, 
     shared_api.name("live", shared_api.fit())
     again = ok(submit(shared_api, "live", dataset_id, headers=once), 202)
     assert (again["id"], again["model_id"]) == (first["id"], model_id)
+
+
+def test_names_are_text_in_every_format_and_follow_a_rename_while_the_model_lasts(api):
+    model_id = api.fit()
+    dataset_id = api.upload(POINTS[np.argsort(api.classify(model_id, POINTS)["labels"])])
+    assert "name" not in as_parquet(api, scored(api, model_id, dataset_id))
+    ok(api.patch(f"/models/{model_id}/clusters/1", json={"name": "=cmd()"}))
+    job = scored(api, model_id, dataset_id)
+    table = as_parquet(api, job)
+    assert table["name"] == [[None, "=cmd()"][label] for label in table["label"]]
+    assert [line["name"] for line in as_csv(api, job)] == [
+        ["", "'=cmd()"][k] for k in table["label"]
+    ]
+
+    ok(api.patch(f"/models/{model_id}/clusters/1", json={"name": "idle"}))
+    assert as_parquet(api, job)["name"][-1] == "idle"
+    assert [each["name"] for each in drift_of(api, job)["clusters"]] == [None, "idle"]
+    ok(api.delete(f"/models/{model_id}"), 204)
+    assert as_parquet(api, job) == table
+
+
+def test_a_classifiers_rows_get_the_names_that_classify_gives_them(shared_api):
+    api, labels = shared_api, np.array(["line", "plane"])[TRUTH]
+    model_id = api.fit(api.upload(labels=labels), "classifier")
+    for cluster in ok(api.get(f"/models/{model_id}"))["clusters"]:
+        path = f"/models/{model_id}/clusters/{cluster['id']}"
+        ok(api.patch(path, json={"name": f"{cluster['label']} {cluster['id']}"}))
+    table = as_parquet(api, scored(api, model_id, api.upload()))
+    assert table["name"] == api.classify(model_id, POINTS)["names"]
+    assert [name.split()[0] for name in table["name"]] == table["label"]
+
+
+def test_drift_names_its_column_whatever_the_shards_and_outlives_model_and_dataset(
+    api, monkeypatch
+):
+    model_id, moved = api.fit(), POINTS + np.array([0, 0, POINTS[:, 2].std(), 0])
+    assert drift_of(api, scored(api, model_id, api.upload()))["drifted"] is False
+    dataset_id = api.upload(moved)
+    job = scored(api, model_id, dataset_id)
+    monkeypatch.setattr(worker.score, "BLOCK_CELLS", 10**6)
+    in_one_shard = drift_of(api, scored(api, model_id, dataset_id))
+    ok(api.delete(f"/models/{model_id}"), 204)
+    ok(api.delete(f"/datasets/{dataset_id}"), 204)
+
+    drift = drift_of(api, job)
+    assert (drift["drifted"], drift["n_rows"], drift["features"][0]["feature"]) == (True, 300, "c")
+    assert drift == in_one_shard
+    ok(api.delete(f"/jobs/{job['id']}/scores"), 204)
+    assert "deleted" in refusal(api.get(f"/jobs/{job['id']}/drift"), 404)
+
+
+def test_a_shard_whose_every_row_is_dropped_leaves_the_others_whole(start_api):
+    api = start_api(shard_rows=1)
+    model_id = api.fit(api.upload(columns=COLUMNS, missing="drop"))
+    job = scored(api, model_id, api.upload("a,b,c,d\n1,NA,3,4\n1,2,3,4\nNA,2,3,4\n5,6,7,8\n"))
+    assert as_parquet(api, job)["row"] == [1, 3]
