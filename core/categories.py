@@ -86,7 +86,22 @@ class Annotation(NamedTuple):
     name: str
     values: Sequence[str]
     codes: Ints
-    """(n,): positions in `values`, or UNKNOWN."""
+    """(n,): positions in `values`, or UNKNOWN. They may be of any integer type."""
+
+    @classmethod
+    def of(cls, name: str, cells: Sequence[str]) -> "Annotation":
+        code_of: dict[str, int] = {}
+        codes = (code_of.setdefault(cell, len(code_of)) for cell in cells)
+        coded = np.fromiter(codes, np.int64, len(cells))
+        return cls(name, list(map(str, code_of)), coded)
+
+    def in_order(self, unknown: str) -> "Annotation":
+        """With the values sorted, and UNKNOWN in place of the one that means so."""
+        values = sorted(set(self.values) - {unknown})
+        position = {value: k for k, value in enumerate(values)} | {unknown: UNKNOWN}
+        positions = [*map(position.__getitem__, self.values), UNKNOWN]
+        narrowest = np.min_scalar_type(-1 - len(values))
+        return Annotation(self.name, values, np.array(positions, narrowest)[self.codes])
 
 
 class Chances:

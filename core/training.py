@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -11,7 +11,7 @@ from scipy.sparse import csr_array
 from core.algorithms.auto import AutoParams
 from core.algorithms.classifier import ClassifierParams, Labelled
 from core.arrays import Ints, Mask, Points, dense, sample_rows
-from core.categories import UNKNOWN, Annotation, Coding, Mixed, Rows
+from core.categories import Annotation, Coding, Mixed, Rows
 from core.census import Census, Fitted, census_of_held, census_of_source
 from core.density.shortlist import Shortlist
 from core.description.document import describe_model
@@ -244,14 +244,8 @@ def _encode(
     """The sorted class names, each row's position among them or -1, and each class's rows."""
     if labels is None:
         return [], np.zeros(0, dtype=np.int64), None
-    if not isinstance(labels, Annotation):
-        code_of: dict[str, int] = {}
-        codes = (code_of.setdefault(label, len(code_of)) for label in labels)
-        coded = np.fromiter(codes, np.int64, len(labels))
-        labels = Annotation("label", list(map(str, code_of)), coded)
-    classes = sorted(set(labels.values) - {""})
-    position = {name: k for k, name in enumerate(classes)} | {"": UNKNOWN}
-    positions = np.array([*map(position.__getitem__, labels.values), UNKNOWN], np.int32)
-    truth: Any = positions[labels.codes]
+    column = labels if isinstance(labels, Annotation) else Annotation.of("label", labels)
+    _, values, truth = column.in_order(unknown="")
+    classes = list(values)
     sizes = np.bincount(truth + 1, minlength=len(classes) + 1)[1:]
     return classes, truth, dict(zip(classes, sizes.tolist(), strict=True)) or None

@@ -1,5 +1,6 @@
 """Keeps a lease alive while its job or shard runs, and tells the work when to stop."""
 
+import math
 import threading
 import time
 from collections.abc import Callable
@@ -52,7 +53,7 @@ class Heartbeat(Generic[AnyLease]):
         self._state = (0.0, lease.job.phase)
         self._held = True
         self._done = threading.Event()
-        self._waited = 0.0
+        self._waited = self._waited_until = 0.0
 
     def __enter__(self) -> Self:
         if self._stopping() or self._is_overdue():  # A short shard would end before the first beat.
@@ -76,19 +77,24 @@ class Heartbeat(Generic[AnyLease]):
         self._state = (min(max(self._state[0], float(fraction)), 1.0), phase)
 
     def patiently(self, action: Callable[[], T]) -> T:
-        """Outwait an outage, for as long as a lease lasts, rather than lose the work."""
-        give_up_at = time.monotonic() + self._lessor.seconds
+        """Outwait an outage, for as long as a lease lasts, rather than lose the work.
+
+        Several threads may be waiting at once.
+        """
+        give_up_at = math.inf
         while True:
             started = time.monotonic()
             try:
                 return action()
             except UnavailableError:
+                give_up_at = min(give_up_at, time.monotonic() + self._lessor.seconds)
                 if self._stopping() or time.monotonic() > give_up_at:
                     raise
-                self._waited += time.monotonic() - started + RETRY_SECONDS
-                time.sleep(RETRY_SECONDS)
-                if not self._held:
-                    raise LeaseLostError from None
+            since, self._waited_until = self._waited_until, time.monotonic() + RETRY_SECONDS
+            self._waited += self._waited_until - max(since, started)
+            time.sleep(RETRY_SECONDS)
+            if not self._held:
+                raise LeaseLostError
 
     def _is_overdue(self) -> bool:
         return self._used_before + self.seconds > self._max_seconds

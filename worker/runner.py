@@ -10,6 +10,7 @@ from typing import TypeVar
 from app.logs import logging_for_job
 from app.settings import Settings
 from app.store import Store
+from app.store.arrays import VanishedError
 from app.store.errors import (
     BlobMissingError,
     BlobsUnavailableError,
@@ -23,9 +24,8 @@ from app.store.jobs import Job
 from app.store.leases import Lease
 from app.store.shards import ShardLease, ShardResult
 from core.errors import FitError
-from worker.fit import fit
+from worker.fit import Fitter
 from worker.heartbeat import RETRY_SECONDS, AnyLease, Heartbeat, LeaseLostError, Lessor
-from worker.recent import RecentDataset
 from worker.score import Scorer
 
 logger = logging.getLogger(__name__)
@@ -41,7 +41,7 @@ class Runner:
         self.stopping = stopping
         self._max_seconds = settings.max_job_seconds
         self._shard_rows = settings.shard_rows
-        self._recent = RecentDataset(store.datasets)
+        self._fitter = Fitter(store)
 
     def run(self, lease: Lease | ShardLease) -> None:
         with logging_for_job(lease.job.id, lease.job.request_id):
@@ -51,8 +51,7 @@ class Runner:
                 self._score(lease)
 
     def _fit(self, lease: Lease, heartbeat: Heartbeat[Lease]) -> None:
-        dataset = heartbeat.patiently(lambda: self._recent.load(lease.job.dataset_id))
-        result = fit(lease.job, dataset, heartbeat.progress)
+        result = self._fitter.fit(lease.job, heartbeat.progress, heartbeat.patiently)
         heartbeat.progress(1, "saving")
         if not heartbeat.patiently(lambda: self.store.leases.succeed(lease, result)):
             raise LeaseLostError
@@ -137,6 +136,8 @@ def _reason(error: Exception, job: Job) -> str:
     """A sentence that the job's owner can act on."""
     if isinstance(error, FitError | DiskFullError | BlobMissingError | DraftLostError):
         return str(error)
+    if isinstance(error, VanishedError):  # A fit reads its dataset's row ids as it stores them.
+        error = NotFoundError("dataset", job.dataset_id)
     if isinstance(error, NotFoundError):
         return (
             f"The job's {error.kind} was deleted before the job could read it. "
