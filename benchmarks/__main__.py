@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from benchmarks import ablation, accuracy, corpus, load, resources, speed, trust
+from benchmarks import ablation, accuracy, corpus, load, models, resources, speed, trust, vectors
 from benchmarks.chart import draw
 from benchmarks.tables import hardware
 
@@ -16,6 +16,9 @@ class Part(StrEnum):
     TRUST = "trust"
     ABLATION = "ablation"
     SPEED = "speed"
+    EMBEDDINGS = "embeddings"
+    EVERYDAY = "everyday"
+    MODELS = "models"
     ACCURACY = "accuracy"
     SCALING = "scaling"
     MEMORY = "memory"
@@ -47,6 +50,9 @@ def main(
         Part.TRUST: lambda: trust.measure(corpus_folder),
         Part.ABLATION: lambda: ablation.measure(corpus_folder),
         Part.SPEED: race,
+        Part.EMBEDDINGS: vectors.embeddings,
+        Part.EVERYDAY: lambda: vectors.everyday(corpus_folder, data),
+        Part.MODELS: models.measure,
         Part.ACCURACY: lambda: accuracy.measure(data),
         Part.SCALING: resources.scaling,
         Part.MEMORY: resources.memory,

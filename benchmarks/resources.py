@@ -3,15 +3,21 @@
 import re
 import tempfile
 import time
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+import psutil
+
 from benchmarks.service import Service
 from benchmarks.tables import duration, heading, row, seconds
-from benchmarks.workloads import write_csv
+from benchmarks.workloads import topics, write_csv, write_npy
 from core.arrays import Floats
+from core.recipe import Recipe, Shape
+from core.registry import ALGORITHMS
 from core.synthetic import boxes, manifolds
+from core.training import memory_needed
 
 JOBS: dict[str, dict[str, Any]] = {
     "lmclus": {"max_dim": 3, "sampling_level": 3},
@@ -21,8 +27,6 @@ JOBS: dict[str, dict[str, Any]] = {
     "auto": {},
 }
 SHAPES = ((100_000, 20), (1_000_000, 20), (100_000, 200))
-MEMORY_ALLOWANCE = 400e6
-"""Bytes, beyond twice the data."""
 
 
 def _points(algorithm: str, n_rows: int, width: int) -> Floats:
@@ -53,27 +57,54 @@ def _peak_bytes(pid: int) -> int:
 
 
 def memory() -> None:
+    """Each job on a new service, whose API has taken the upload."""
     if not Path("/proc/self/status").exists():
         print("\nPeak memory is read from /proc, which this system lacks.")
         return
+    columns = (
+        "Work",
+        "Data, MB",
+        "Upload",
+        "Job",
+        "API and parsers, MB",
+        "Worker, MB",
+        "Its estimate",
+    )
+    heading("Large data", *columns)
+    for n_rows in (100_000, 1_000_000):
+        _measure_one("auto", topics(n_rows)[0], {}, write_npy)
+    for n_rows in (1_000_000, 10_000_000):
+        _measure_one("auto", _points("auto", n_rows, 20), {}, write_npy)
+    for algorithm in ("lmclus", "lac", "orclus", "sepc"):
+        _measure_one(algorithm, _points(algorithm, 10_000_000, 20), JOBS[algorithm], write_npy)
+    _measure_one("auto", _points("auto", 3_000_000, 20), {}, write_csv)
 
-    def show(name: str, points: Floats, pid: int) -> None:
-        sizes = points.nbytes, _peak_bytes(pid), 2 * points.nbytes + MEMORY_ALLOWANCE
-        row(
-            f"{name}, {len(points):,} × {points.shape[1]}", *(f"{size / 1e6:.0f}" for size in sizes)
-        )
 
-    heading("Peak memory, MB", "Work", "Data", "Peak", "2 × data + 400")
-    for algorithm, params in JOBS.items():
-        for shape in SHAPES[1:]:
-            points = _points(algorithm, *shape)
-            with Service() as service:
-                service.run(service.client.upload(points).id, algorithm, params=params)
-                show(algorithm, points, service.embedded_worker())
-    points = _points("auto", *SHAPES[1])
+def _measure_one(
+    algorithm: str, points: Any, params: dict[str, Any], write: Callable[[Any, Path], Path]
+) -> None:
+    (n_rows, width), ending = points.shape, write.__name__.removeprefix("write_")
+    recipe = Recipe(algorithm, ALGORITHMS[algorithm].params(**params))
+    estimate = memory_needed(recipe, Shape(n_rows, width, points.size, sparse=False))
     with Service() as service:
-        service.client.upload(write_csv(points, service.folder / "upload.csv"))
-        show("CSV upload", points, service.server.pid)
+        file, worker = write(points, service.folder / f"upload.{ending}"), service.embedded_worker()
+        began = time.perf_counter()
+        dataset_id = service.client.upload(file).id
+        upload = time.perf_counter() - began
+        family = [service.server, *psutil.Process(service.server.pid).children(recursive=True)]
+        api = max(_peak_bytes(process.pid) for process in family if process.pid != worker)
+        job = seconds(lambda: service.run(dataset_id, algorithm, params=params))
+        size, *peaks = (
+            f"{size / 1e6:,.0f}"
+            for size in (file.stat().st_size, api, _peak_bytes(worker), estimate)
+        )
+        row(
+            f"{algorithm}, {n_rows:,} × {width}, {ending}",
+            size,
+            duration(upload),
+            duration(job),
+            *peaks,
+        )
 
 
 def start() -> None:

@@ -60,7 +60,7 @@ class Service(ExitStack):
         """The id of the model."""
         return str(self.client.wait(self.client.submit(dataset_id, algorithm, **spec).id).model_id)
 
-    def time_job(self, points: Floats, algorithm: str, **params: Any) -> tuple[float, str]:
+    def time_job(self, points: Floats | Path, algorithm: str, **params: Any) -> tuple[float, str]:
         """The median of three jobs, from submission to success, and the last one's model.
 
         Each has a new seed and a new upload, so that the worker must load the data every time.

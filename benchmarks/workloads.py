@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from pyarrow import csv, table
 
-from core.arrays import Floats, Ints
+from core.arrays import Floats, Ints, Reals, rows_by_label, unit_rows
 from core.synthetic import manifolds
 
 
@@ -69,6 +69,35 @@ def lac_example(number: int, seed: int = 0) -> tuple[Floats, Ints]:
     points = np.random.default_rng(seed).normal(0, spreads)
     points[:, 0] += np.take(offsets, truth)
     return points, truth
+
+
+def topics(n_rows: int, n_topics: int = 100, width: int = 384, seed: int = 0) -> tuple[Reals, Ints]:
+    """Unit vectors in single precision, shaped like sentence embeddings.
+
+    The topics' sizes fall off as ranks do in Zipf's law. Their centers lie mostly in 40 directions
+    that all rows share, and each topic also varies along 8 of its own.
+    """
+    rng = np.random.default_rng(seed)
+
+    def directions(count: int) -> Floats:
+        return unit_rows(rng.standard_normal((count, width)))
+
+    popularity = 1 / (5 + np.arange(n_topics))
+    truth = rng.permutation(
+        np.repeat(np.arange(n_topics), rng.multinomial(n_rows, popularity / popularity.sum()))
+    )
+    shared, points = directions(40), np.empty((n_rows, width), np.float32)
+    for rows in rows_by_label(truth, n_topics):
+        center = unit_rows(rng.standard_normal((1, 40))) @ shared + directions(1) / 2
+        axes = np.vstack([0.15 * shared, 0.25 * directions(8)])
+        variation = rng.standard_normal((len(rows), len(axes))) @ axes
+        points[rows] = unit_rows(center + variation + 0.7 * directions(len(rows)))
+    return points, truth
+
+
+def write_npy(points: Reals, file: Path) -> Path:
+    np.save(file, points)
+    return file
 
 
 def public_set(folder: Path, name: str) -> tuple[Floats, Ints]:

@@ -25,17 +25,16 @@ from core.arrays import (
     Points,
     is_sparse,
     means_by_label,
-    renumbered,
     sample_rows,
     unit_rows,
 )
 from core.description.metrics import agreement
-from core.geometry import principal_axes
+from core.geometry import principal_axes, squared_distances
 from core.hierarchy import Tree, ward
 from core.neighbours import most_similar
 from core.parallel import map_seeded
 from core.progress import Progress
-from core.seeding import k_means, lloyd
+from core.seeding import lloyd, scattered_rows
 
 SEARCHED_ROWS = 6000
 """All pairs of them are compared."""
@@ -49,6 +48,9 @@ FALL_OFF = 2.5
 SMOOTHINGS = 4
 PIECES = 400
 """Ward's merging of rows themselves would take the cube of their number."""
+REFIT_SEEDING_ROWS = 3
+"""For each piece of a refit, which only has to show whether the clusters come again. Seeding from
+all the rows would be half of its time."""
 LLOYD_STEPS = 8
 TRIAL_PAIRS = 3
 CUT_WEIGHT = 2.0
@@ -108,13 +110,17 @@ def propose(points: Points, counts: Counts, rng: Generator, progress: Progress) 
             return None
 
     def refit(part: Ints, own_rng: Generator) -> Ints:
-        return smooth(part, own_rng).labels(int(labels.max()) + 1)
+        progress(0, "linking neighbours")
+        count = int(labels.max()) + 1
+        return _smooth(view[part], compared[part], count, own_rng, is_refit=True).labels(count)
 
     overlap = cut(whole.graph, labels).overlap
     return Proposal("directions", rows, labels, view, scores, refit, overlap)
 
 
-def _smooth(view: Floats, compared: Points, most_clusters: int, rng: Generator) -> Smoothed:
+def _smooth(
+    view: Floats, compared: Points, most_clusters: int, rng: Generator, is_refit: bool = False
+) -> Smoothed:
     n_rows = len(view)
     neighbours, cosines = most_similar(compared, min(NEIGHBOURS, int(np.sqrt(n_rows))))
     behind = cosines[:, :1] - cosines
@@ -125,7 +131,9 @@ def _smooth(view: Floats, compared: Points, most_clusters: int, rng: Generator) 
         view = unit_rows(averaging @ view)
     view = view.astype(np.float32)
     n_pieces = min(max(min(PIECES, n_rows // 2), 2 * most_clusters), n_rows)
-    pieces = renumbered(k_means(view, n_pieces, rng, steps=1))
+    seeding = view[sample_rows(n_rows, REFIT_SEEDING_ROWS * n_pieces, rng)] if is_refit else view
+    seeds = seeding[scattered_rows(seeding, n_pieces, rng)]
+    pieces = lloyd(view, squared_distances(view, seeds).argmin(axis=1), 1)
     sizes = np.bincount(pieces)
     return Smoothed(graph, view, pieces, ward(means_by_label(view, pieces, len(sizes)), sizes))
 
