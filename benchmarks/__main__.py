@@ -6,7 +6,19 @@ from typing import Annotated
 
 import typer
 
-from benchmarks import ablation, accuracy, corpus, load, models, resources, speed, trust, vectors
+from benchmarks import (
+    ablation,
+    accuracy,
+    corpus,
+    drift,
+    load,
+    models,
+    resources,
+    shards,
+    speed,
+    trust,
+    vectors,
+)
 from benchmarks.chart import draw
 from benchmarks.tables import hardware
 
@@ -25,6 +37,8 @@ class Part(StrEnum):
     START = "start"
     LOAD = "load"
     WORKERS = "workers"
+    SHARDS = "shards"
+    DRIFT = "drift"
 
 
 def main(
@@ -59,6 +73,8 @@ def main(
         Part.START: resources.start,
         Part.LOAD: load.requests,
         Part.WORKERS: load.workers,
+        Part.SHARDS: shards.measure,
+        Part.DRIFT: lambda: drift.measure(corpus_folder),
     }
     print(hardware())
     for part in parts or Part:
