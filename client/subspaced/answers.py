@@ -21,6 +21,8 @@ class _Origin:
 
 
 class _Rows(Answer):
+    names: list[str | None] | None = None
+    """Of each row's cluster; None for one that has no name."""
     row_ids: list[str] | None = None
     """If the data had an id column."""
     source_rows: list[int] | None = None
@@ -32,8 +34,10 @@ class _Rows(Answer):
         columns = self._table()
         rows, index = columns.pop("row"), self._origin.index
         pandas = import_module("pandas")
-        index = pandas.Index(rows, name="row") if index is None else index[rows]
-        return pandas.DataFrame(columns, index=index)
+        if index is None:
+            return pandas.DataFrame(columns, index=pandas.Index(rows, name="row"))
+        columns.pop("id", None)  # That frame has the ids, and a join would meet them twice.
+        return pandas.DataFrame(columns, index=index[rows])
 
     def to_polars(self) -> Any:
         """`row` is each row's position in the data that was sent."""
@@ -45,10 +49,12 @@ class _Rows(Answer):
     def _table(self) -> dict[str, Any]:
         columns = self._columns()
         rows = np.array(self.source_rows or range(len(columns["label"])), np.int64)
-        return _present({"row": rows, "id": self.row_ids, **columns})
+        names = self.names if any(self.names or ()) else None
+        return _present({"row": rows, "id": self.row_ids, **columns, "name": names})
 
-    def _arrays(self, *names: str) -> Arrays:
-        fields = {name: getattr(self, name) for name in (*names, "row_ids", "source_rows")}
+    def _arrays(self, *wanted: str) -> Arrays:
+        fields = {name: getattr(self, name) for name in (*wanted, "row_ids", "source_rows")}
+        fields["names"] = self.names and [name or "" for name in self.names]
         return {name: np.array(value) for name, value in _present(fields).items()}
 
 

@@ -105,6 +105,7 @@ class Client:
         return _AllRoutes(Session(Blocking(self.http), self.retries))
 
     upload = _blocking(_AllRoutes.upload)
+    preview = _blocking(_AllRoutes.preview)
     datasets = _listing(_AllRoutes.datasets)
     dataset = _blocking(_AllRoutes.dataset)
     rows = _blocking(_AllRoutes.rows)
@@ -119,11 +120,13 @@ class Client:
     cancel = _blocking(_AllRoutes.cancel)
     scores = _blocking(_AllRoutes.scores)
     save_scores = _blocking(_AllRoutes.save_scores)
+    drift = _blocking(_AllRoutes.drift)
     delete_scores = _blocking(_AllRoutes.delete_scores)
 
     models = _listing(_AllRoutes.models)
     model = _blocking(_AllRoutes.model)
     cluster = _blocking(_AllRoutes.cluster)
+    name_cluster = _blocking(_AllRoutes.name_cluster)
     assignments = _blocking(_AllRoutes.assignments)
     delete_model = _blocking(_AllRoutes.delete_model)
     set_name = _blocking(_AllRoutes.set_name)

@@ -27,6 +27,24 @@ class Dataset(Answer):
     id_column: str | None = None
 
 
+class PreviewedColumn(Answer):
+    position: int | None
+    name: str
+    role: str | None
+    cells: list[str]
+
+
+class Preview(Answer):
+    """How an upload would be read."""
+
+    n_rows: int | None
+    n_features: int | None
+    columns: list[PreviewedColumn]
+    warnings: list[str]
+    error: str | None
+    """Why the upload would be refused."""
+
+
 class Job(Answer):
     id: str
     kind: str
@@ -41,6 +59,7 @@ class Job(Answer):
     created_at: datetime
     finished_at: datetime | None
     dataset_id: str | None = None
+    followed_model_id: str | None = None
 
 
 class Relation(Answer):
@@ -85,9 +104,11 @@ class Cluster(Answer):
     id: int
     size: int
     dimension: int
-    center: list[float]
+    center: list[float] = Field(default_factory=list)
+    """Empty in a model's light view."""
     explanation: Explanation
     label: str | None = None
+    name: str | None = None
 
 
 class ModelSummary(Answer):
@@ -105,6 +126,23 @@ class Selection(Answer):
     reasons: list[str]
 
 
+class Change(Answer):
+    kind: str
+    """`continued`, `moved`, `split`, `merged`, `appeared` or `vanished`."""
+    before: list[int]
+    """Clusters of the model that was followed."""
+    names: list[str | None]
+    after: list[int]
+    summary: str
+
+
+class Lineage(Answer):
+    """How a refit's clusters stand to those of the model that it follows."""
+
+    model_id: str
+    changes: list[Change]
+
+
 class Model(ModelSummary):
     features: list[str]
     categories: dict[str, list[str]] = Field(default_factory=dict)
@@ -114,6 +152,42 @@ class Model(ModelSummary):
     metrics: dict[str, Any]
     warnings: list[str]
     clusters: list[Cluster]
+    lineage: Lineage | None = None
+
+
+class ShareDrift(Answer):
+    share: float
+    expected: float
+    drifted: bool
+
+
+class ClusterDrift(ShareDrift):
+    label: int | str
+    name: str | None = None
+
+
+class FeatureDrift(Answer):
+    feature: str
+    drifted: bool
+    change: str
+    effect: float
+    shift: float | None = None
+    """Of the mean within clusters, in deviations."""
+    text: str
+
+
+class Drift(Answer):
+    """How a scored batch differs from the rows that its model was fitted to."""
+
+    drifted: bool
+    summary: str
+    n_rows: int
+    outliers: ShareDrift
+    clusters: list[ClusterDrift]
+    features: list[FeatureDrift]
+    """The most changed first."""
+    n_drifted_features: int
+    warnings: list[str] = Field(default_factory=list)
 
 
 class ModelName(Answer):

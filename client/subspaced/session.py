@@ -1,6 +1,7 @@
 """One exchange with the service: the request, its retries, and the answer or the error."""
 
 import secrets
+from collections import deque
 from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
 from contextlib import ExitStack, closing
 from functools import partial
@@ -59,8 +60,7 @@ class Session:
     async def call(self, record: Callable[..., T], method: str, path: str, **request: Any) -> T:
         """The fields of a JSON answer, as a `record`."""
         response = await self.send(method, path, **request)
-        if "json" not in response.headers.get("content-type", ""):
-            raise ServiceError(response)
+        _require_json(response)
         if len(response.content) <= _SMALL_ANSWER_BYTES:
             return record(**response.json())
         return await self.runtime.compute(lambda: record(**response.json()))
@@ -71,15 +71,14 @@ class Session:
             return {_KEY: idempotency_key}
         return {_KEY: secrets.token_urlsafe()} if self.retries else {}
 
-    async def items(self, record: Callable[..., T], path: str, **query: Any) -> AsyncIterator[T]:
+    def items(self, record: Callable[..., T], path: str, **query: Any) -> AsyncIterator[T]:
         """Those of a list, through all of its pages."""
-        while True:
-            page = await self.call(document, "GET", path, query={"limit": PAGE, **query})
-            for item in page["items"]:
-                yield record(**item)
-            if page["next"] is None:
-                return
-            query["cursor"] = page["next"]
+        return _Items(self, record, path, query)
+
+    async def delete(self, path: str) -> None:
+        response = await self.send("DELETE", path)
+        if response.status_code not in (204, 404):  # Such as a proxy's page for signing in.
+            _require_json(response)
 
     async def download(self, path: str, file: Path, **query: Any) -> None:
         async def attempt() -> httpx.Response:
@@ -121,6 +120,27 @@ class Session:
             n_retries += 1
 
 
+class _Items(AsyncIterator[T]):
+    """No generator, since an event loop that ends would close those of the blocking client too."""
+
+    def __init__(
+        self, session: Session, record: Callable[..., T], path: str, query: Fields
+    ) -> None:
+        self._fetch, self._record = partial(session.call, document, "GET", path), record
+        self._next_query: Fields | None = {"limit": PAGE, **query}
+        self._left: deque[Fields] = deque()
+
+    async def __anext__(self) -> T:
+        while not self._left:
+            if self._next_query is None:
+                raise StopAsyncIteration
+            page = await self._fetch(query=self._next_query)
+            self._left += page["items"]
+            is_last = page["next"] is None
+            self._next_query = None if is_last else {**self._next_query, "cursor": page["next"]}
+        return self._record(**self._left.popleft())
+
+
 class Routes:
     """A group of the service's routes, with a method for each thing that a caller does."""
 
@@ -130,6 +150,11 @@ class Routes:
 def document(**fields: Any) -> dict[str, Any]:
     """The record of an answer that has no class of its own."""
     return fields
+
+
+def _require_json(response: httpx.Response) -> None:
+    if "json" not in response.headers.get("content-type", ""):
+        raise ServiceError(response)
 
 
 def _successful(response: httpx.Response) -> httpx.Response:

@@ -64,6 +64,9 @@ def _numbers(data: Any) -> NDArray[Any] | None:
     """None unless every cell is a number or a gap. An array keeps its type and its memory."""
     if isinstance(data, np.ma.MaskedArray) and data.dtype.kind in "biuf":
         return np.where(np.ma.getmaskarray(data), np.float32("nan"), data.data)
+    is_list = isinstance(data, list) and bool(data)
+    if is_list and all(getattr(row, "dtype", None) == np.float32 for row in data):
+        data = np.stack(data)  # As embeddings come, one at a time.
     if hasattr(data, "__array__"):
         data = np.asarray(data)
         if data.dtype.kind in "biuf":

@@ -26,6 +26,10 @@ def test_an_installed_wheel_fits_and_serves_in_a_folder_with_its_own_app_and_cor
     assert "found 2 clusters" in fit.stdout, fit.stderr
     assert "What defines each cluster" in (tmp_path / "report.html").read_text()
 
+    where = [sys.executable, "-P", "-c", "import subspaced; print(subspaced.Client, subspaced)"]
+    assert str(site) in subprocess.check_output(where, env=deployment.env, text=True)
+    assert (site / "subspaced/py.typed").exists()
+
     api = deployment.serve()
     assert len(api.classify("pumps", POINTS[:2])["posteriors"]) == 2
     assert "pumps" in api.get("/").text

@@ -6,7 +6,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from subspaced.records import Dataset
+from subspaced.records import Dataset, Preview
 from subspaced.session import Routes, document, route
 from subspaced.tables import Data, body_of
 
@@ -33,6 +33,12 @@ class DatasetRoutes(Routes):
             Dataset, "POST", "/datasets", query=options, body=body, headers=headers
         )
 
+    async def preview(self, /, data: Data, **options: Any) -> Preview:
+        """How `upload` would read the data. Nothing is stored."""
+        body = partial(body_of, data, id_column=options.get("id_column"))
+        path = "/datasets/preview"
+        return await self._session.call(Preview, "POST", path, query=options, body=body)
+
     def datasets(self) -> AsyncIterator[Dataset]:
         """Newest first."""
         return self._session.items(Dataset, "/datasets")
@@ -46,4 +52,4 @@ class DatasetRoutes(Routes):
         return list((await self._session.call(document, "GET", path, query=query))["points"])
 
     async def delete_dataset(self, dataset_id: str) -> None:
-        await self._session.send("DELETE", route("datasets", dataset_id))
+        await self._session.delete(route("datasets", dataset_id))

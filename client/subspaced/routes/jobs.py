@@ -12,7 +12,7 @@ import httpx
 
 from subspaced.answers import Scores
 from subspaced.errors import JobError, ServiceError
-from subspaced.records import Job, Model
+from subspaced.records import Drift, Job, Model
 from subspaced.routes.models import ModelRoutes
 from subspaced.session import given, route
 from subspaced.tables import File
@@ -74,7 +74,9 @@ class JobRoutes(ModelRoutes):
             if time.monotonic() >= deadline:
                 raise TimeoutError(f"Job {job.id} is still {job.status}. Wait again, or cancel it.")
 
-    async def fit(self, /, dataset_id: str, algorithm: str | None = None, **spec: Any) -> Model:
+    async def fit(
+        self, /, dataset_id: str, algorithm: str | None = None, *, light: bool = False, **spec: Any
+    ) -> Model:
         """Submit, wait, and fetch the model. Ctrl-C, or cancelling the task, cancels the job."""
         job = await self.submit(dataset_id, algorithm, **spec)
         try:
@@ -82,7 +84,7 @@ class JobRoutes(ModelRoutes):
         except (asyncio.CancelledError, KeyboardInterrupt):
             await self._session.runtime.clean_up(self._abandon(job.id))
             raise
-        return await self.model(str(job.model_id))
+        return await self.model(str(job.model_id), light=light)
 
     async def job(self, job_id: str) -> Job:
         return await self._session.call(Job, "GET", route("jobs", job_id))
@@ -104,8 +106,12 @@ class JobRoutes(ModelRoutes):
         kind = "parquet" if Path(file).suffix.lower() == ".parquet" else "csv"
         await self._session.download(route("jobs", job_id, "scores"), Path(file), format=kind)
 
+    async def drift(self, job_id: str) -> Drift:
+        """Whether the batch of a scoring job is like the rows that the model was fitted to."""
+        return await self._session.call(Drift, "GET", route("jobs", job_id, "drift"))
+
     async def delete_scores(self, job_id: str) -> None:
-        await self._session.send("DELETE", route("jobs", job_id, "scores"))
+        await self._session.delete(route("jobs", job_id, "scores"))
 
     async def _abandon(self, job_id: str) -> None:
         """One brief try, since the caller wants to stop."""

@@ -2,6 +2,7 @@ import csv
 
 import httpx
 import numpy as np
+import pandas as pd
 import pyarrow.parquet
 import pytest
 
@@ -98,3 +99,27 @@ def test_a_proxys_error_page_is_not_taken_for_an_answer():
     proxy = httpx.MockTransport(lambda _: httpx.Response(502, html="<h1>Down</h1>"))
     with Client(transport=proxy) as client, pytest.raises(ServiceError, match="502 Bad Gateway"):
         client.model("pumps")
+
+
+def test_a_busy_or_absent_service_is_reported_at_once():
+    seen = []
+
+    def refuse(request):
+        seen.append(request.headers.get("Idempotency-Key"))
+        if len(seen) > 1:
+            raise httpx.ConnectError("down")
+        return httpx.Response(429, headers={"Retry-After": "0"})
+
+    with Client(transport=httpx.MockTransport(refuse)) as client:
+        for error in (ServiceError, httpx.ConnectError):
+            with pytest.raises(error):
+                client.submit("ds")
+    assert seen == [None, None]
+
+
+def test_a_frame_goes_by_position(client, model):
+    frame = pd.DataFrame(POINTS, columns=COLUMNS[::-1])
+    assert client.classify(model.id, frame).labels == client.classify(model.id, POINTS).labels
+    assert client.upload(frame).features == ["x0", "x1", "x2", "x3"]
+    with pytest.raises(ValueError, match="inhomogeneous"):
+        client.upload([[1, 2], [3]])
