@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from app.cli import blobs, classify, demo, fit, lists, service
+from app.cli import blobs, classify, clusters, demo, drift, fit, lists, service
 from app.settings import SetupError
 
 cli = typer.Typer(
@@ -18,6 +18,9 @@ for command in (
     service.worker,
     fit.fit,
     classify.classify,
+    drift.drift,
+    clusters.show,
+    clusters.name_cluster,
     lists.jobs,
     lists.models,
     demo.demo,

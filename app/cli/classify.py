@@ -9,13 +9,20 @@ import typer
 
 from app.cli.connection import ApiKey, Url, connected
 from app.cli.display import ROWS_SHOWN, notes, plain, shares_text, show_classified, warn
-from app.cli.options import DataFile, Reading, output_option, reading_query, refuse_to_overwrite
-from app.client import Classified
-from app.client.client import write_whole
+from app.cli.options import (
+    DataFile,
+    ModelReference,
+    Reading,
+    output_option,
+    reading_query,
+    refuse_to_overwrite,
+)
+from subspaced import Classified
+from subspaced.files import write_whole
 
 
 def classify(
-    model: Annotated[str, typer.Argument(help="A model's id or name.")],
+    model: ModelReference,
     file: DataFile,
     output: Annotated[
         Path | None,
@@ -31,7 +38,7 @@ def classify(
     """Classify the rows of a file. A terminal shows the first; a pipe gets them all, as CSV."""
     from app.api.score_files import as_csv, as_parquet
 
-    options = {"explain": explain, **reading_query(read)}
+    options: dict[str, Any] = {"explain": explain, **reading_query(read)}
     refuse_to_overwrite(file, output)
     with connected(url, api_key) as client:
         with notes.status(plain(f"Classifying {file.name}")):
@@ -68,4 +75,5 @@ def _columns(answer: Classified) -> dict[str, Any]:
         posteriors=dict(zip(answer.classes, np.array(answer.posteriors).T, strict=True)),
         typicality=None if answer.typicality is None else np.array(answer.typicality),
         explanations=explanations if answer.explanations else None,
+        names=answer.names if any(answer.names or ()) else None,
     )

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Annotated, NoReturn
 
 import httpx
@@ -10,8 +10,8 @@ import typer
 
 from app.cli.display import notes, plain
 from app.cli.temporary import temporary_service
-from app.client import Client, JobError, ServiceError
 from app.settings import PREFIX
+from subspaced import Client, JobError, ServiceError
 
 _PANEL = "Service"
 Url = Annotated[
@@ -38,7 +38,10 @@ def connected(url: str | None, api_key: str | None, *, workers: int = 0) -> Iter
                 endpoint = running.enter_context(temporary_service(os.environ | embedded))
         try:
             client = Client(url, api_key) if url is not None else Client(*endpoint, trust_env=False)
-            yield running.enter_context(client)
+            running.enter_context(client)
+            with suppress(ServiceError):
+                client.health()  # Never retried, so that a wrong URL is reported at once.
+            yield client
         except ServiceError as error:
             needs_key = error.status == 401
             fail(f"Give a valid key in --api-key or {PREFIX}API_KEY." if needs_key else str(error))

@@ -10,8 +10,8 @@ from rich.console import Console
 from rich.table import Column, Table
 from rich.text import Text
 
-from app.client import Classified, Cluster, Job, Model, ModelSummary
 from core.description import figures
+from subspaced import Classified, Cluster, Drift, Job, Model, ModelSummary
 
 results = Console(markup=False, emoji=False, highlight=False)
 notes = Console(markup=False, emoji=False, highlight=False, stderr=True)
@@ -26,6 +26,10 @@ _CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udf
 def plain(value: object, style: str = "") -> Text:
     """Text that neither rich nor the terminal takes for an instruction."""
     return Text(_CONTROLS.sub("\ufffd", str(value)), style)
+
+
+def named(label: int | str, name: str | None) -> str:
+    return str(label) if name is None else f"{label} ({name})"
 
 
 def warn(warnings: Iterable[str]) -> None:
@@ -44,10 +48,15 @@ def show_model(model: Model) -> None:
     for cluster in model.clusters:
         of_class = "" if cluster.label is None else f" of class {cluster.label}"
         results.print()
-        results.print(plain(f"Cluster {cluster.id}{of_class}", "bold cyan"))
+        results.print(plain(f"Cluster {named(cluster.id, cluster.name)}{of_class}", "bold cyan"))
         for fact in _facts(cluster):
             results.print(plain(f"  {fact}"), soft_wrap=True)
     results.print()
+    if model.lineage:
+        results.print(plain(f"Since {model.lineage.model_id}:", "bold"))
+        for change in model.lineage.changes:
+            results.print(plain(f"  {change.summary}"), soft_wrap=True)
+        results.print()
     if validation := model.metrics.get("cross_validation"):
         results.print(f"Cross-validated error: {validation['error']:.1%}")
     elif model.metrics.get("ari") is not None:
@@ -58,6 +67,7 @@ def show_classified(answer: Classified) -> None:
     """The first rows, and how many went to each class."""
     n_rows = len(answer.labels)
     keys = answer.row_ids or answer.source_rows or range(n_rows)
+    labels = list(map(named, answer.labels, answer.names or [None] * n_rows))
     measure = "typicality" if answer.typicality else "log density"  # Both would not fit a line.
     table = _table("row", "label", "posterior", measure, "outlier")
     if answer.explanations:
@@ -69,15 +79,35 @@ def show_classified(answer: Classified) -> None:
             if answer.typicality
             else f"{answer.log_density[row]:.1f}"
         )
-        cells = [keys[row], label, f"{posterior:.3f}", fit]
+        cells = [keys[row], labels[row], f"{posterior:.3f}", fit]
         cells.append("yes" if answer.outlier[row] else "no")
         if answer.explanations:
             cells.append(shares_text(answer.explanations[row].features))
         table.add_row(*map(plain, cells))
     results.print(table)
-    sizes = ", ".join(f"{n:,} in {label}" for label, n in Counter(answer.labels).most_common())
+    sizes = ", ".join(f"{n:,} in {label}" for label, n in Counter(labels).most_common())
     outliers = _counted(sum(answer.outlier), "outlier")
     results.print(plain(f"{_counted(n_rows, 'row')}: {sizes}; {outliers}."))
+
+
+def show_drift(drift: Drift) -> None:
+    """The verdict, the shares, and the features that moved."""
+    verdict = ("Drifted.", "bold red") if drift.drifted else ("No drift.", "bold green")
+    results.print(plain(*verdict), plain(drift.summary), soft_wrap=True)
+    results.print()
+    table = _table("rows", "now", "expected", "")
+    groups = [(f"in {named(each.label, each.name)}", each) for each in drift.clusters]
+    for group, each in [*groups, ("outliers", drift.outliers)]:
+        cells = group, f"{each.share:.1%}", f"{each.expected:.1%}", "drifted" * each.drifted
+        table.add_row(*map(plain, cells))
+    Console(width=_UNLIMITED_WIDTH).print(table)
+    if moved := [each.text for each in drift.features if each.drifted][:ROWS_SHOWN]:
+        results.print()
+        results.print("Features that moved, the most changed first:")
+        for text in moved:
+            results.print(plain(f"  {text}"), soft_wrap=True)
+        if drift.n_drifted_features > len(moved):
+            results.print(f"  and {drift.n_drifted_features - len(moved):,} more")
 
 
 def shares_text(shares: dict[str, float]) -> str:

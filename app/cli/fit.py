@@ -1,10 +1,9 @@
 """`subspaced fit`: from a file to its clusters."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
 from app.cli.connection import ApiKey, Url, connected
 from app.cli.display import notes, plain, results, show_model, warn
@@ -16,8 +15,9 @@ from app.cli.options import (
     reading_query,
     refuse_to_overwrite,
 )
-from app.client import Client, Job, ServiceError
+from app.cli.progress import watch
 from app.naming import NAME_RULE, is_name
+from subspaced import ServiceError
 
 
 def fit(
@@ -49,6 +49,13 @@ def fit(
     name: Annotated[
         str | None, typer.Option(help="Name the model, taking the name from any other.")
     ] = None,
+    follows: Annotated[
+        str | None,
+        typer.Option(
+            metavar="MODEL",
+            help="The model that this succeeds, and whose names it carries on.",
+        ),
+    ] = None,
     assignments: Annotated[
         Path | None, output_option(help="Write each row's cluster to this CSV file.")
     ] = None,
@@ -59,26 +66,28 @@ def fit(
     api_key: ApiKey = None,
 ) -> None:
     """Find the clusters in a file, and say what defines each one."""
-    reading = {
+    reading: dict[str, Any] = {
         "label_column": label_column,
         "id_column": id_column,
         "category_columns": category_columns,
         **reading_query(read),
     }
-    params = parameters(param)
+    spec: dict[str, Any] = {"params": parameters(param), "seed": seed, "scale": scale}
     refuse_to_overwrite(file, assignments, report)
     if name is not None and not is_name(name):
         raise typer.BadParameter(NAME_RULE, param_hint="--name")
     with connected(url, api_key, workers=1) as client:
+        if follows is not None:  # A slip should not cost an upload, and a name may move during one.
+            follows = client.signature(follows).model_id
         with notes.status(plain(f"Uploading {file.name}")):
             dataset = client.upload(file, **reading)
         warn(dataset.warnings)
         try:
-            job = client.submit(dataset.id, algorithm, params=params, seed=seed, scale=scale)
+            job = client.submit(dataset.id, algorithm, follows=follows, **spec)
         except ServiceError:
             client.delete_dataset(dataset.id)  # Nobody has its id, and the next try uploads anew.
             raise
-        model = client.model(str(_watch(client, job).model_id))
+        model = client.model(str(watch(client, job).model_id), light=True)
         warn(model.warnings)
         try:
             if name is not None:
@@ -93,20 +102,3 @@ def fit(
             results.print(plain(f"Model: {model.id}", "bold"))
         if name is not None:
             results.print(plain(f"Name: {name}"))
-
-
-def _watch(client: Client, job: Job) -> Job:
-    """Show a progress bar until the job ends. Ctrl-C cancels the job."""
-    phase = TextColumn("{task.description}", markup=False)
-    columns = BarColumn(), TaskProgressColumn(), TimeElapsedColumn(), phase
-    with Progress(*columns, console=notes, transient=True, disable=not notes.is_terminal) as bar:
-        task = bar.add_task(job.phase, total=1)
-
-        def show(job: Job) -> None:
-            bar.update(task, completed=job.progress, description=plain(job.phase).plain)
-
-        try:
-            return client.wait(job.id, show)
-        except KeyboardInterrupt:
-            client.cancel(job.id)
-            raise

@@ -13,6 +13,7 @@ DataFile = Annotated[
         exists=True, dir_okay=False, help="A table: CSV, Excel, Parquet, JSON, .npy and others."
     ),
 ]
+ModelReference = Annotated[str, typer.Argument(help="A model's id or name.")]
 Reading = Annotated[
     list[str] | None,
     typer.Option(

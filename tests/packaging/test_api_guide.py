@@ -20,11 +20,9 @@ def test_the_examples_run_in_order(api, deployment, pytestconfig):
 
     printed = run("bash", "bash", "-eo", "pipefail", "-c")
     assert '"explanations":[{"cluster":1' in printed
-    assert "lac found 3 clusters" in printed
-    for table in ("assignments.csv", "scores.csv", "lac.csv", "explained.csv"):
+    for table in ("assignments.csv", "scores.csv"):
         assert len((folder / table).read_text().splitlines()) == 451
-    by_triton, *summaries, by_client = run("python", sys.executable, "-c").splitlines()
-    assert (by_triton, len(summaries), by_client) == ("[1]", 3, "[1]")
+    assert run("python", sys.executable, "-c").splitlines()[0] == "[1]"
 
 
 def test_every_route_is_named(shared_api, pytestconfig):

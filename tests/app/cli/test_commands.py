@@ -9,34 +9,17 @@ import sys
 
 import pyarrow.parquet
 import pytest
-from typer.testing import CliRunner
 
-from app.cli import cli, display
-from app.client import Classified
+from app.cli import display
+from subspaced import Classified
 from tests.support import shops
-from tests.support.api import COLUMNS, POINTS, csv_text, eventually, free_port
+from tests.support.api import POINTS, csv_text, eventually, free_port
 from tests.support.rigging import HELD
 
 ROWS = [[f"part-{i}", *row] for i, row in enumerate(POINTS.tolist())]
 FIT = ["fit", "data.csv", "--algorithm=lmclus"]
 
-
-@pytest.fixture(autouse=True)
-def folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("no_proxy", "127.0.0.1")
-    (tmp_path / "data.csv").write_text(csv_text(["id", *COLUMNS], ROWS))
-    return tmp_path
-
-
-@pytest.fixture
-def run(shared_api):
-    def run(*arguments, status=0, url=shared_api.url):
-        result = CliRunner().invoke(cli, [*arguments, f"--url={url}"], catch_exceptions=False)
-        assert result.exit_code == status, result.output
-        return result
-
-    return run
+pytestmark = pytest.mark.usefixtures("folder")
 
 
 def table(text):
