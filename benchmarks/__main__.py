@@ -1,5 +1,6 @@
 """Prints the tables of docs/benchmarks.md."""
 
+from collections.abc import Callable
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -59,7 +60,7 @@ def main(
         if chart:
             draw(results, chart)
 
-    actions = {
+    actions: dict[Part, Callable[[], None]] = {
         Part.CORPUS: lambda: corpus.measure(corpus_folder),
         Part.TRUST: lambda: trust.measure(corpus_folder),
         Part.ABLATION: lambda: ablation.measure(corpus_folder),

@@ -66,6 +66,14 @@ def dense(points: Points) -> Floats:
     return points if isinstance(points, np.ndarray) else points.toarray()
 
 
+def without_empty_columns(points: Points) -> Points:
+    """Sparse rows less the columns that none of them uses, if those are most of the columns."""
+    if isinstance(points, np.ndarray):
+        return points
+    used = np.unique(points.indices)
+    return points[:, used] if 1 < len(used) < points.shape[1] / 2 else points
+
+
 def squared(points: Points) -> Points:
     return points * points
 

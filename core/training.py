@@ -14,10 +14,11 @@ from core.arrays import Ints, Mask, Points, dense, sample_rows
 from core.categories import Annotation, Coding, Mixed, Rows
 from core.census import Census, Fitted, census_of_held, census_of_source
 from core.density.shortlist import Shortlist
-from core.description.document import describe_model
+from core.description.document import LOW_AGREEMENT, describe_model
 from core.description.totals import Summariser
 from core.drift.reference import reference_of, reference_rows
 from core.errors import UnsuitableError
+from core.memory import BYTES_PER_ROW, WORKING_BYTES, memory_needed
 from core.model import Model
 from core.partition import Partition, Shape
 from core.progress import Progress, held, portion, unobserved
@@ -30,12 +31,17 @@ from core.source import InMemory, RowSource, gather
 from core.synthetic import manifolds
 from core.table import Table, prepare
 
-WORKING_BYTES = 450 << 20
-"""Samples, blocks, compiled kernels and the libraries."""
-BYTES_PER_HELD_ROW = 100
-"""Labels, predictions, densities and lists of members."""
-BYTES_PER_ROW = 24
-"""Of every row: its labels, and its class while the classes are counted."""
+__all__ = [
+    "BYTES_PER_ROW",
+    "LOW_AGREEMENT",
+    "WORKING_BYTES",
+    "Data",
+    "Fit",
+    "check",
+    "memory_needed",
+    "train",
+    "warm_up",
+]
 
 
 @dataclass(frozen=True)
@@ -77,20 +83,6 @@ def check(recipe: Recipe, shape: Shape) -> None:
     if shape.n_categorical and recipe.density.method == "paper":
         raise UnsuitableError("The paper's density has no categorical features. Omit its method.")
     recipe.params.check(shape)
-
-
-def memory_needed(recipe: Recipe, shape: Shape, n_levels: int = 0) -> int:
-    """An estimate of a fit's peak, in bytes. `n_levels` counts all categorical features' values."""
-    n_held = held_count(shape)
-    held_bytes = shape.n_values * n_held // shape.n_rows * (12 if shape.sparse else 8)
-    held_bytes += 8 * n_held * n_levels  # rows are compared by a number for each value
-    params = recipe.params
-    clusters = getattr(params, "n_clusters", None) or len(shape.class_counts or ()) or 10
-    vectors = 20 + 16 * getattr(params, "n_init", 0)  # for each cluster, and in each restart
-    tables = 8 * shape.n_features * (vectors * clusters + 400)
-    per_row = BYTES_PER_ROW + 2 * getattr(params, "overlapping", False) * clusters
-    rows = BYTES_PER_HELD_ROW * n_held + per_row * shape.n_rows
-    return 3 * held_bytes + rows + tables + WORKING_BYTES
 
 
 def train(data: Data, recipe: Recipe, progress: Progress = unobserved) -> Fit:

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy.linalg import eigh
 
-from core.arrays import OUTLIER, Ints, Points, rows_by_label, sample_rows
+from core.arrays import OUTLIER, Ints, Points, rows_by_label, sample_rows, without_empty_columns
 from core.geometry import principal_axes
 from core.model import Projection
 
@@ -21,7 +21,7 @@ def project(points: Points, labels: Ints, n_clusters: int, rng: Generator) -> Pr
     members = rows_by_label(labels, n_clusters)
     sample = [sample_rows(len(labels), SHOWN_ROWS, rng), *(rows[:LEAST_SHOWN] for rows in members)]
     rows = np.unique(np.concatenate(sample))
-    shown, shown_labels = points[rows], labels[rows]
+    shown, shown_labels = without_empty_columns(points[rows]), labels[rows]
     mean, _, directions, total = principal_axes(shown, LEADING_AXES)
     directions = directions[:LEADING_AXES]
     scores = (shown @ directions.T - directions @ mean) / np.sqrt(total or 1)

@@ -27,6 +27,7 @@ from core.arrays import (
     means_by_label,
     sample_rows,
     unit_rows,
+    without_empty_columns,
 )
 from core.description.metrics import agreement
 from core.geometry import principal_axes, squared_distances
@@ -77,7 +78,7 @@ def propose(points: Points, counts: Counts, rng: Generator, progress: Progress) 
     rows = sample_rows(
         points.shape[0], max(SEARCHED_ROWS, 2 * ROWS_PER_CLUSTER * counts.least), rng
     )
-    sample = points[rows]
+    sample = without_empty_columns(points[rows])
     mean, _, axes, _ = principal_axes(sample, AXES)
     view = unit_rows(sample @ axes[:AXES].T - axes[:AXES] @ mean)
     # A rare term is lost on the leading axes, and is the best sign that two texts are neighbours.
