@@ -55,8 +55,9 @@ class Comparison:
         self.counts = np.zeros((len(old.clusters) + 1, n_new + 1), np.int64)
         """(old + 1, new + 1): rows by their two clusters. The last row and column are outliers."""
         self.priors = np.array([cluster.prior for cluster in old.clusters])
-        self._moments = np.zeros((3, n_new, len(old.features)))
-        """For each new cluster and old feature: how many values, their sum and that of squares."""
+        self._moments = np.zeros((4, n_new, len(old.features)))
+        """For each new cluster and old feature: how many values, their sum, that of their squares,
+        and how many are not 0."""
         self._origins = np.full((n_new, len(old.features)), np.nan)
         """A value of each, from which the others are measured, lest their squares cancel."""
 
@@ -73,17 +74,18 @@ class Comparison:
 
     def largest_shift(self, old: int, new: int) -> tuple[str, float] | None:
         """The feature whose mean moved most, and by how many deviations, if that is no noise."""
-        n_values, total, squares = self._moments[:, new]
+        n_values, total, squares, n_nonzero = self._moments[:, new]
         cluster, model = self.old.clusters[old], self.old
         with np.errstate(divide="ignore", invalid="ignore"):
             mean = total / n_values
             variance = (squares - total * mean) / (n_values - 1)
             shifts = (self._origins[new] - cluster.center + mean) / np.sqrt(variance)
             noise = np.sqrt(1 / n_values + 1 / max(cluster.size, 1))
-            # In deviations about the old mean: a rare value that the sample lacks is no move.
+            # In deviations about the old mean: a few rows that happen to agree prove little.
             scores = np.abs(shifts) / np.sqrt(1 + shifts**2)
         critical = -ndtri(FALSE_MOVES / (2 * len(model.features)))
         usable = np.isfinite(shifts) & [name not in model.categories for name in model.features]
+        usable &= 2 * n_nonzero > n_values  # The deviation of a rare term or flag is mostly luck.
         usable &= (np.abs(shifts) > LEAST_SHIFT) & (scores > critical * noise)
         if not usable.any():
             return None
@@ -97,13 +99,15 @@ class Comparison:
             self._moments[0] += members.sum(axis=1)[:, None]
             self._moments[1] += dense(members @ points)
             self._moments[2] += dense(members @ (points * points))
+            self._moments[3] += dense(members @ (points != 0))
             return
         for label in np.unique(labels[labels != OUTLIER]):
             values, origin = points[labels == label], self._origins[label]
             np.copyto(origin, np.fmax.reduce(values), where=np.isnan(origin))
             offsets = values - origin
             known = np.isfinite(offsets).sum(axis=0)
-            self._moments[:, label] += known, np.nansum(offsets, 0), np.nansum(offsets**2, 0)
+            sums = np.nansum(offsets, axis=0), np.nansum(offsets**2, axis=0)
+            self._moments[:, label] += known, *sums, (np.abs(values) > 0).sum(axis=0)
 
 
 class Succession(NamedTuple):

@@ -55,6 +55,16 @@ def test_a_group_that_moved_keeps_its_name_and_says_along_what(shift):
     assert (moved.feature, moved.shift) == ("x1", pytest.approx(shift, abs=0.3))
 
 
+def test_a_flag_that_grew_rarer_is_no_move():
+    def with_flag(seed, n_flagged):
+        points, labels = groups(*CENTERS.values(), seed=seed)
+        return np.c_[points, np.arange(len(points)) % 300 < n_flagged], labels
+
+    model = fit(with_flag(0, 15)[0], "auto", n_clusters=3).model
+    found = refit(*with_flag(1, 1), (model, list("abc")))
+    assert [change.kind for change in found.lineage.changes] == ["continued"] * 3
+
+
 def test_a_new_group_does_not_take_the_name_of_the_nearest_one_that_is_gone():
     found = refit(*groups(CENTERS["a"], CENTERS["b"], [0, 20, 52]))
     assert found.names == ["a", "b", None]
