@@ -11,7 +11,8 @@ from app.api.context import Service
 from app.api.errors import ApiError
 from app.api.models_schemas import FittedModel, ModelReference, NamedCluster, NewClusterName
 from app.api.routing import MOST_ROWS, Offset, Paging, attachment, json_response, strict_router
-from app.store.models import HEAVY_CLUSTER_FIELDS, HEAVY_FIELDS, ModelSummary
+from app.store.light import HEAVY_CLUSTER_FIELDS, HEAVY_FIELDS
+from app.store.models import ModelSummary
 from app.store.paging import Page
 from core.model import Cluster
 

@@ -16,25 +16,14 @@ from app.store.cluster_names import ClusterNames
 from app.store.database import Database
 from app.store.datasets import Missing
 from app.store.errors import ConflictError, NotFoundError
+from app.store.light import HEAVY_CLUSTER_FIELDS, HEAVY_FIELDS, light_view
 from app.store.paging import Page, Record, read_page
 from app.store.tables import Now, clusters, model_names, models, new_id
 from core.arrays import Floats
-from core.model import Cluster, Document, Model
+from core.model import Model
 
 __all__ = ["Assignments", "ModelSummary", "Models", "NewModel", "StoredModel"]
 
-HEAVY_FIELDS = ("scaling", "part_space", "calibration", "reference", "projection")
-HEAVY_CLUSTER_FIELDS = (
-    "center",
-    "spectrum",
-    "weights",
-    "basis",
-    "subspace",
-    "density",
-    "parts",
-    "splits",
-)
-"""What the light view of a model leaves out. Only these have arrays that are kept in binary."""
 _CLUSTER_COLUMNS = ("id", "size", "dimension", "basis", "weights", "density")
 """The fields of a cluster that have a column of their own. The others are in `details`."""
 
@@ -228,19 +217,12 @@ class Models:
         return StoredModel(summary, model, fill, features, revision)
 
     def light(self, model_id: str) -> dict[str, Any]:
-        """The summary and the model as plain JSON, but for the heavy fields. No array is read."""
+        """The summary and the model, but for the heavy fields. No array is read."""
         columns = [name for name in _CLUSTER_COLUMNS if name not in HEAVY_CLUSTER_FIELDS]
         with self._database.read() as connection:
             row, document, _ = _read(connection, model_id, columns)
         summary = self._with_names([ModelSummary.model_validate(row)])[0]
-        light_clusters = [
-            _without(cluster, Cluster, HEAVY_CLUSTER_FIELDS) for cluster in document["clusters"]
-        ]
-        return (
-            summary.model_dump(mode="json")
-            | _without(document, Model, HEAVY_FIELDS)
-            | {"clusters": light_clusters}
-        )
+        return summary.model_dump(mode="json") | light_view(document)
 
     def cluster_names(self, model_id: str) -> list[str | None]:
         """By cluster id."""
@@ -298,12 +280,3 @@ def _read(
         for (details, *values), name in zip(cluster_rows, names, strict=True)
     ]
     return row, row.document | {"clusters": documents}, revision
-
-
-def _without(stored: dict[str, Any], kind: type[Document], heavy: Sequence[str]) -> dict[str, Any]:
-    """The other fields of `kind`, with defaults for those that an earlier release did not store."""
-    return {
-        name: stored.get(name, field.default)
-        for name, field in kind.model_fields.items()
-        if name not in heavy
-    }

@@ -2,11 +2,13 @@ import csv
 import io
 
 import numpy as np
+import pytest
 from sklearn.datasets import load_iris
 from sklearn.metrics import adjusted_rand_score
 
 from app.api import assignments
 from app.store import matrices
+from tests.migrations.test_schema import restore
 from tests.support.api import COLUMNS, POINTS, TRUTH, csv_text, ok, refusal
 
 
@@ -15,6 +17,12 @@ def as_csv(api, model_id, **query):
     response = api.get(path, params=query, headers={"Accept": "text/csv"})
     assert response.headers["content-type"].startswith("text/csv")
     return list(csv.DictReader(io.StringIO(response.text)))
+
+
+def assert_is_part_of(light, full):
+    for cluster, whole in zip(light["clusters"], full["clusters"], strict=True):
+        assert cluster.items() <= whole.items()
+    assert (light | {"clusters": None}).items() <= (full | {"clusters": None}).items()
 
 
 def test_a_model_describes_the_clusters_that_were_planted(api, database_url):
@@ -59,12 +67,22 @@ def test_the_light_view_is_the_full_one_without_its_matrices_and_reads_none(
     light = shared_api.get(f"/models/{model_id}", params={"view": "light"})
     assert len(light.content) < len(full.content) / 5
 
-    full, light = ok(full), ok(light)
-    for whole, cluster in zip(full.pop("clusters"), light.pop("clusters"), strict=True):
-        assert whole.keys() - cluster.keys() == {"center", "spectrum", "basis", "density", "parts"}
-        assert cluster.items() <= whole.items()
-    assert light.items() <= full.items()
-    assert {"projection", "scaling"} <= full.keys() - light.keys()
+    assert_is_part_of(ok(light), ok(full))
+    assert {"projection", "scaling"} <= ok(full).keys() - ok(light).keys()
+    left_out = ok(full)["clusters"][0].keys() - ok(light)["clusters"][0].keys()
+    assert left_out == {"center", "spectrum", "basis", "density", "parts"}
+
+
+@pytest.mark.parametrize("dump", ["schema-0001.sql", "schema-0002.sql"])
+def test_an_earlier_releases_model_has_a_light_view_and_takes_names(settings, start_api, dump):
+    restore(settings, dump)
+    api = start_api(workers=0)
+    path = f"/models/{api.items('/models')[0]['id']}"
+    ok(api.patch(f"{path}/clusters/0", json={"name": "first"}))
+    light = ok(api.get(path, params={"view": "light"}))
+    assert_is_part_of(light, ok(api.get(path)))
+    assert light["clusters"][0]["name"] == "first"
+    assert "first" in ok(api.get(f"{path}/assignments"))["names"]
 
 
 def test_a_model_is_the_same_with_its_arrays_in_binary_as_in_json(api, database_url, monkeypatch):
