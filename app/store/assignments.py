@@ -81,7 +81,7 @@ class StoredAssignments:
 
     @cached_property
     def _row_ids(self) -> StoredTexts:
-        return StoredTexts(self._reader, "row_ids")
+        return StoredTexts(self._reader, "row_ids", NotFoundError("model", self._model_id))
 
     @contextmanager
     def _unless_deleted(self) -> Iterator[None]:

@@ -125,10 +125,7 @@ class NewModel:
         cluster_names.insert(connection, model_id, names)
         arrays.write(connection, model_id, {"fill": self.fill, **large})
         if self.assignments:
-            try:
-                self.assignments.insert(connection, model_id)
-            except arrays.VanishedError:  # Its row ids are read from the dataset only now.
-                raise NotFoundError("dataset", self.dataset_id or "") from None
+            self.assignments.insert(connection, model_id)
         return model_id
 
 
