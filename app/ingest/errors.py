@@ -1,11 +1,14 @@
 """Refusals of an upload. Each message names a cause and a remedy."""
 
+import errno
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 from app.quoting import counted, listing, quote
 
 __all__ = ["IngestError", "TooLargeError", "counted", "listing", "quote", "refusing_damage"]
+
+_NO_ROOM = errno.ENOSPC, errno.EDQUOT, errno.EFBIG
 
 
 class IngestError(ValueError):
@@ -24,6 +27,8 @@ def refusing_damage(kind: str, *errors: type[BaseException]) -> Iterator[None]:
     except IngestError:
         raise
     except errors as error:
+        if isinstance(error, OSError) and error.errno in _NO_ROOM:
+            raise  # The disk to which the file is unpacked is full.
         raise IngestError(
             f"The {kind} is damaged or cut short ({quote(str(error))}). Export it again."
         ) from error

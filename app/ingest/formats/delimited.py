@@ -22,6 +22,8 @@ from app.ingest.source import Source, size_of
 
 _SMALL_CHUNK = 2**17
 _LARGE_CHUNK = 2**24
+_MOST_CHUNK_CELLS = 2**21
+"""Short cells, such as 0 and 1, take many times their text once they are numbers."""
 _FIRST_LINES = 40
 _WIDEST_FOR_ARROW = 10_000
 """Its parser takes about 25 kB a column, however few the rows."""
@@ -84,10 +86,12 @@ class DelimitedText:
     def _after(self, head: Chunk, hint: Hint) -> Iterator[Batch]:
         file, size, offset = self._source.file, size_of(self._source.file), head.end
         small = max(_SMALL_CHUNK, len(head.data) // 4)
+        n_cells = max(head.data.count(b"\n") * self._body.width, 1)
+        large = min(_LARGE_CHUNK, max(small, _MOST_CHUNK_CELLS * len(head.data) // n_cells))
         careful_until = 0
         while offset < size - small:
             careful = offset < careful_until
-            step = min(small if careful else _LARGE_CHUNK, size - small - offset)
+            step = min(small if careful else large, size - small - offset)
             chunk = read_chunk(file, offset, step, self._quote)
             batch = self._with_arrow(chunk, hint)
             if batch or careful or self._body.width > _WIDEST_FOR_ARROW:

@@ -3,11 +3,14 @@
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from app.ingest.disk import DiskArray
 from app.ingest.errors import refusing_damage
+from app.ingest.formats.parquet_bands import Band, bands_in
 from app.ingest.frame import UNREAD, Batch, Column, Frame, batch_rows, is_numeric, numbered
 from app.ingest.source import Source
 
@@ -43,7 +46,7 @@ def _check_declared_size(metadata: Any, source: Source) -> None:
 def _batches(metadata: Any, schema: Any, source: Source) -> Iterator[Batch]:
     n_rows, n_bytes = 0, 0
     with refusing_damage("Parquet file", *_ERRORS):
-        for batch in _record_batches(metadata, schema, source):
+        for batch in _in_bands(metadata, schema, source):
             batch.validate(full=True)
             n_bytes += sum(map(_unpacked_bytes, batch.columns))
             source.limits.check_bytes(n_bytes)
@@ -55,12 +58,29 @@ def _batches(metadata: Any, schema: Any, source: Source) -> Iterator[Batch]:
             n_rows += len(batch)
 
 
-def _record_batches(metadata: Any, schema: Any, source: Source) -> Iterator[Any]:
+def _in_bands(metadata: Any, schema: Any, source: Source) -> Iterator[Any]:
+    """Batches of all the columns that are read, of which a wide file's come by way of the disk."""
+    read = [field.name for field in schema if _is_read(field.type)]
+    if not (banded := bands_in(metadata, schema)):
+        yield from _record_batches(metadata, schema, source, read)
+        return
+    file, scratch = _opened(source, metadata), DiskArray.scratch(np.uint8)
+    size = batch_rows(len(schema))
+    bands = [Band(file.iter_batches(size, columns=names), scratch) for names in banded]
+    aside = set().union(*banded)
+    others = [name for name in read if name not in aside]
+    for batch in filter(len, _record_batches(metadata, schema, source, others)):
+        columns = dict(zip(batch.schema.names, batch.columns, strict=True))
+        for band in bands:
+            columns |= band.take(len(batch))
+        yield pa.record_batch([columns[name] for name in read], read)
+
+
+def _record_batches(metadata: Any, schema: Any, source: Source, read: list[str]) -> Iterator[Any]:
     """Text stays dictionary-encoded until its size is known: one long string can fill each row.
 
     Arrow cannot do that for delta-encoded text, and finds out only at the first such page.
     """
-    read = [field.name for field in schema if _is_read(field.type)]
     columns = None if len(read) == len(schema) else read
     text = [field.name for field in schema if _is_text(field.type)]
     few = min(_FEW_ROWS, batch_rows(len(schema)))

@@ -14,7 +14,7 @@ from scipy import sparse
 
 from app.api.uploads import store_table
 from app.ingest import IngestError, Limits, ReadOptions, blocks, disk, open_table, read_table
-from app.ingest.formats import delimited, parquet, svmlight
+from app.ingest.formats import delimited, parquet, parquet_bands, svmlight
 from app.store import texts
 from app.store.datasets import UploadKey
 from app.store.errors import NotFoundError
@@ -91,6 +91,8 @@ def shrink_blocks(monkeypatch):
         monkeypatch.setattr(disk, "_HELD_BYTES", 100)
         monkeypatch.setattr(disk, "_TILE_SIDE", 3)
         monkeypatch.setattr(texts, "_PIECE_ROWS", 2)
+        monkeypatch.setattr(parquet_bands, "_LARGE_GROUP_BYTES", 0)
+        monkeypatch.setattr(parquet_bands, "_BAND_COLUMNS", 2)
         monkeypatch.setattr(svmlight, "_CHUNK", 300)
         monkeypatch.setattr(delimited, "_LARGE_CHUNK", 300)
 

@@ -1,9 +1,15 @@
 """What is decided from a sample, or given up, where a table is too long to hold."""
 
+import errno
+import io
+
 import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 
-from app.ingest import Limits, ReadOptions, TooLargeError, blocks, labels, open_table
+from app.ingest import Limits, ReadOptions, TooLargeError, blocks, disk, labels, open_table
+from app.ingest.formats import parquet_bands
 from tests.support.api import npy
 
 POINTS = np.random.default_rng(0).normal(5, 1, (6000, 3))
@@ -44,3 +50,15 @@ def test_only_formats_that_are_read_whole_have_the_lower_limit(tmp_path):
     assert n_rows(npy(np.eye(3))) == n_rows(b"a,b\n1,2\n3,4\n5,7\n") == 3
     with pytest.raises(TooLargeError, match="SUBSPACED_MAX_WHOLE_CELLS"):
         n_rows(b"[[1, 2], [3, 4], [5, 7]]")
+
+
+def test_a_full_disk_is_not_blamed_on_the_file(read, monkeypatch):
+    def fail(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    pq.write_table(pa.table(list(POINTS.T), list("abc")), file := io.BytesIO())
+    monkeypatch.setattr(parquet_bands, "_LARGE_GROUP_BYTES", 0)
+    monkeypatch.setattr(parquet_bands, "_BAND_COLUMNS", 1)
+    monkeypatch.setattr(disk.DiskArray, "append", fail)
+    with pytest.raises(OSError, match="No space"):
+        read(file.getvalue())
