@@ -7,6 +7,11 @@ from numpy.random import Generator
 
 from core.arrays import Floats, Ints, Points, dense, means_by_label, renumbered, squared
 from core.geometry import squared_distances
+from core.parallel import kernel
+from core.products import combine
+
+FEW_COLUMNS = 64
+"""Up to here, k-means spends longer calling NumPy than computing, and so runs as one kernel."""
 
 
 def scattered_rows(points: Points, count: int, rng: Generator) -> Ints:
@@ -26,7 +31,7 @@ def scattered_rows(points: Points, count: int, rng: Generator) -> Ints:
     nearest = distances_from(np.array(chosen))[0]
     while len(chosen) < count:
         cumulative = np.cumsum(nearest)
-        marks = cumulative[-1] * rng.random(2 + int(math.log(count)))
+        marks = cumulative[-1] * rng.random(_n_draws(count))
         draws = np.minimum(np.searchsorted(cumulative, marks, side="right"), n_rows - 1)
         outcomes = np.minimum(nearest, distances_from(draws))
         best = outcomes.sum(axis=1).argmin()
@@ -37,6 +42,9 @@ def scattered_rows(points: Points, count: int, rng: Generator) -> Ints:
 
 def k_means(points: Floats, count: int, rng: Generator, steps: int = 3) -> Ints:
     """Labels after a few of Lloyd's steps. Fewer than `count` may be in use."""
+    if points.shape[1] <= FEW_COLUMNS:
+        first, marks = int(rng.integers(len(points))), rng.random((count - 1, _n_draws(count)))
+        return _narrow_k_means(np.ascontiguousarray(points, np.float64), first, marks, steps)
     labels = squared_distances(points, points[scattered_rows(points, count, rng)]).argmin(axis=1)
     for _ in range(steps):
         centers = means_by_label(points, labels, count)[np.bincount(labels, minlength=count) > 0]
@@ -64,3 +72,95 @@ def best_k_means(points: Floats, count: int, rng: Generator) -> Ints:
         return float((means_by_label(points, labels, count)[labels] ** 2).sum())
 
     return max((k_means(points, count, rng, steps=5) for _ in range(3)), key=explained)
+
+
+def _n_draws(count: int) -> int:
+    return 2 + int(math.log(count))
+
+
+@kernel
+def _narrow_k_means(points: Floats, first: int, marks: Floats, steps: int) -> Ints:
+    """`marks`, (count − 1, draws), are the uniform numbers that `scattered_rows` would draw."""
+    (n_rows, width), count = points.shape, len(marks) + 1
+    terms = np.ones((width + 2, n_rows))  # the columns, the squared lengths, and 1
+    for i in range(n_rows):
+        length = 0.0
+        for j in range(width):
+            terms[j, i] = points[i, j]
+            length += points[i, j] ** 2
+        terms[width, i] = length
+    labels = _nearest_seeds(points, terms, first, marks)
+    for _ in range(steps):
+        centers, sizes = np.zeros((count, width)), np.zeros(count)
+        for i in range(n_rows):
+            label = np.uint64(labels[i])
+            sizes[label] += 1
+            for j in range(width):
+                centers[label, j] += points[i, j]
+        in_use = np.flatnonzero(sizes)
+        for used in in_use:
+            for j in range(width):
+                centers[used, j] /= sizes[used]
+        distances = _distances(centers, in_use, terms)
+        before, labels = labels, np.zeros(n_rows, np.int64)
+        for k in range(1, len(distances)):
+            _keep_nearer(distances[k], k, distances[0], labels)
+        moved = False
+        for i in range(n_rows):
+            moved |= labels[i] != before[i]
+        if not moved:
+            break
+    return labels
+
+
+@kernel
+def _nearest_seeds(points: Floats, terms: Floats, first: int, marks: Floats) -> Ints:
+    """Each row's nearest among the seeds that `scattered_rows` would choose."""
+    n_rows, draws = len(points), np.empty(marks.shape[1], np.int64)
+    labels, nearest = np.zeros(n_rows, np.int64), _distances(points, np.full(1, first), terms)[0]
+    cumulative = np.empty(n_rows)
+    for seed in range(len(marks)):
+        total = 0.0
+        for i in range(n_rows):
+            total += nearest[i]
+            cumulative[i] = total
+        for draw in range(len(draws)):
+            mark, passed = total * marks[seed, draw], 0
+            for i in range(n_rows - 1):
+                passed += cumulative[i] <= mark
+            draws[draw] = passed
+        distances, best, least = _distances(points, draws, terms), 0, np.inf
+        for draw in range(len(draws)):
+            own, left = distances[draw], 0.0
+            for i in range(n_rows):
+                left += own[i] if own[i] < nearest[i] else nearest[i]
+            if left < least:
+                best, least = draw, left
+        _keep_nearer(distances[best], seed + 1, nearest, labels)
+    return labels
+
+
+@kernel
+def _distances(centers: Floats, chosen: Ints, terms: Floats) -> Floats:
+    """(chosen, n), squared: from those rows of `centers` to the rows that `terms` holds."""
+    width = centers.shape[1]
+    forms = np.zeros((len(chosen), width + 2))
+    for k in range(len(chosen)):
+        for j in range(width):
+            forms[k, j] = -2 * centers[chosen[k], j]
+            forms[k, width + 1] += centers[chosen[k], j] ** 2
+        forms[k, width] = 1
+    distances = np.asarray(combine(forms, terms), np.float64)
+    cells = distances.reshape(-1)
+    for i in range(len(cells)):
+        cells[i] = cells[i] if cells[i] > 0 else 0.0
+    return distances
+
+
+@kernel
+def _keep_nearer(distances: Floats, label: int, nearest: Floats, labels: Ints) -> None:
+    """Give `label` to the rows that are nearer than their `nearest` so far, and update that."""
+    for i in range(len(labels)):
+        labels[i] = label if distances[i] < nearest[i] else labels[i]
+    for i in range(len(labels)):
+        nearest[i] = distances[i] if distances[i] < nearest[i] else nearest[i]
