@@ -11,7 +11,14 @@ from numpy.random import Generator
 
 from core.algorithms.auto.graphs import Cut
 from core.algorithms.auto.proposal import Counts, Proposal, Refitted
-from core.algorithms.auto.views.flats.contest import Contest, hold_contest, is_patchwork, members_of
+from core.algorithms.auto.views.flats.contest import (
+    Contest,
+    finish_contest,
+    hold_contest,
+    is_patchwork,
+    members_of,
+    open_contest,
+)
 from core.algorithms.auto.views.flats.counts import scores_around, with_count
 from core.arrays import OUTLIER, Floats, Ints, renumbered, rows_by_label
 from core.description.metrics import agreement, contingency
@@ -107,7 +114,10 @@ class Flats:
 
 def seek(points: Floats, expected: int, rng: Generator, progress: Progress) -> Flats | None:
     """None if the search finds no flats, or others on every half of the rows."""
-    contest = hold_contest(points, expected, rng, progress)
+    opening = open_contest(points, expected, rng, progress)
+    if opening.traces_a_bend(rng):
+        return None
+    contest = finish_contest(opening, points, expected, rng)
     labels, sample = contest.labels, contest.search.sample.points
     groups = [rows for rows in rows_by_label(labels + 1, labels.max() + 2) if len(rows)]
     if labels.max() == OUTLIER or contest.gain <= 0 or len(groups) == 1:

@@ -9,6 +9,7 @@ from numpy.random import Generator
 
 from core.algorithms.auto.views.flats.starts import STARTS
 from core.arrays import OUTLIER, Floats, Ints, renumbered, rows_by_label, sample_points, sample_rows
+from core.description.metrics import agreement
 from core.geometry import axes_above_noise, exact_dimension, principal_axes
 from core.neighbours import nearest_rows
 from core.parallel import map_seeded
@@ -34,6 +35,13 @@ DIVIDED_ROWS = 800
 """Within each cluster, a sample of so many rows is cut into so many pieces and refined."""
 MOST_ROUGH_FLATS = 12
 """More are believed only if most of them are exact."""
+LEAST_BEND_PIECES = 4
+"""Fewer may be the first hints of crossing flats, which only the rest of the search parts."""
+PROMISING_SHARE = 0.25
+"""Of the rows, in exact flats after the first start. Even a dozen crossing flats leave a third."""
+SECOND_GO_ROWS = 1200
+SAME_PIECES = 0.8
+"""An adjusted Rand index. Rough flats that are confirmed in the end reach 0.95."""
 CROWD = 0.2
 """Outliers that are this share of the rows, and not spread evenly, are a cluster of their own."""
 LEAST_BACKGROUND = 20
@@ -80,13 +88,34 @@ class Contest(NamedTuple):
         return labels
 
 
-def hold_contest(
-    points: Floats, expected: int, rng: Generator, progress: Progress, is_refit: bool = False
-) -> Contest:
-    """A start makes at least twice as many clusters as are `expected`.
+class Opening(NamedTuple):
+    """A sample, and the first start refined on it."""
 
-    A refit searches within the clusters only if it ends with too few.
-    """
+    rows: Ints
+    search: Search
+    n_pieces: int
+    """That a start makes."""
+    state: State
+
+    def traces_a_bend(self, rng: Generator) -> bool:
+        """Whether it has found several rough pieces, which a second go cuts elsewhere.
+
+        The rest of the search takes several times as long, and would only cut them finer.
+        """
+        search, state = self.search, self.state
+        if state.n_clusters < LEAST_BEND_PIECES:
+            return False
+        exact = sum(len(each) for each in members_of(search, state) if exact_dimension(each))
+        if exact >= PROMISING_SHARE * len(self.rows):
+            return False
+        rows = sample_rows(len(self.rows), SECOND_GO_ROWS, rng)
+        again = _on(search, search.sample.with_points(search.sample.points[rows]))
+        other = _settle(again, STARTS[0](again, self.n_pieces, rng))
+        return agreement(state.labels[rows], other.labels) < SAME_PIECES
+
+
+def open_contest(points: Floats, expected: int, rng: Generator, progress: Progress) -> Opening:
+    """A start makes at least twice as many clusters as are `expected`."""
     n_rows, width = points.shape
     affordable = min(SAMPLE_ROWS, MOST_SAMPLE_CELLS // width)
     rows = sample_rows(n_rows, max(affordable, SAMPLE_ROWS_PER_CLUSTER * max(expected, 10)), rng)
@@ -94,12 +123,27 @@ def hold_contest(
     smallest = int(np.clip(np.sqrt(len(sample) / 3), 2, SMALLEST_CLUSTER))
     search = Search(sample, "any", smallest, progress=held(progress, 0, "seeking flats"))
     search = _on(search, sample)
-
     count = min(max(min(PIECES, len(rows) // ROWS_PER_PIECE), 2 * max(expected, 2)), len(rows))
-    states = map_seeded(
-        lambda start, own_rng: _settle(search, start(search, count, own_rng)), STARTS, rng
+    return Opening(rows, search, count, _settle(search, STARTS[0](search, count, rng.spawn(1)[0])))
+
+
+def hold_contest(
+    points: Floats, expected: int, rng: Generator, progress: Progress, is_refit: bool = False
+) -> Contest:
+    opening = open_contest(points, expected, rng, progress)
+    return finish_contest(opening, points, expected, rng, is_refit)
+
+
+def finish_contest(
+    opening: Opening, points: Floats, expected: int, rng: Generator, is_refit: bool = False
+) -> Contest:
+    """A refit searches within the clusters only if it ends with too few."""
+    rows, search, count, first = opening
+    others = map_seeded(
+        lambda start, own_rng: _settle(search, start(search, count, own_rng)), STARTS[1:], rng
     )
-    search, state, strays = _with_strays(search, max(states, key=search.score), points, rows, rng)
+    best = max([first, *others], key=search.score)
+    search, state, strays = _with_strays(search, best, points, rows, rng)
     if not is_refit or state.n_clusters < expected:
         state = _divide(search, state, expected, rng)
     undivided = search.score(search.reassign(np.zeros(len(state.labels), dtype=np.int64), 3))
