@@ -11,7 +11,7 @@ from numpy.random import Generator
 from scipy.special import chdtrc, ndtri
 
 from core.algorithms.auto.straightening import FEW_VALUES
-from core.algorithms.auto.student import Estimator
+from core.algorithms.auto.student import Estimator, Terms
 from core.arrays import Floats, Ints, sample_points
 from core.categories import UNKNOWN, Coding
 from core.description.metrics import contingency
@@ -141,15 +141,15 @@ def _standard(values: Floats) -> Floats:
 def _is_mixture(scores: Floats, rng: Generator) -> bool:
     """Whether several ellipsoids, of one shape or each of its own, beat one by Schwarz's rule."""
     scores, (n_rows, width) = _standard(scores), scores.shape
+    terms = Terms.of(scores, width)
 
     def log_likelihood(count: int, own_share: float) -> float:
         labels = k_means(scores, count, rng)
         fits = (Estimator(np.full(width, RIDGE), own_share, each, EM_STEPS) for each in FREEDOMS)
-        best = max(each.fit(scores, labels).membership(scores).log_likelihood for each in fits)
-        return len(scores) * best
+        return max(each.fit(terms, labels).log_likelihood(terms) for each in fits)
 
-    single = log_likelihood(1, 0)
-    for own_share, shape_parameters in ((0, 0), (1, width * (width + 1) / 2)):
+    single = log_likelihood(1, 0.0)
+    for own_share, shape_parameters in ((0.0, 0), (1.0, width * (width + 1) / 2)):
         for count in MIXTURE_COUNTS:
             price = (count - 1) * (width + 1 + shape_parameters) * np.log(n_rows) / 2
             if log_likelihood(count, own_share) - price > single:

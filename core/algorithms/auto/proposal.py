@@ -2,22 +2,22 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from itertools import combinations
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.random import Generator
 
 from core.arrays import Floats, Ints
-from core.description.metrics import agreement
 from core.model import ViewName
-from core.parallel import map_items
+from core.parallel import kernel, map_items
 from core.progress import Progress
 
 COUNT_GROWTH = 1.2
 """From one count tried to the next: 2 to 10 one by one, and hundreds in thirty steps."""
 FINER_COUNTS = 6
 """Tried between the best count's two neighbours."""
+COUNTS_AT_ONCE = 2
+"""Tried side by side in a climb that may end early. It is fixed, so that threads change nothing."""
 
 Refit: TypeAlias = Callable[[Ints, Generator], Ints]
 """Labels for some of a proposal's rows, from a fit that sees only them and starts afresh."""
@@ -48,6 +48,19 @@ class Counts(NamedTuple):
 class Scored(NamedTuple):
     score: float
     labels: Ints
+
+
+class Patience(NamedTuple):
+    """When a climb through the counts ends: at whichever of these comes first."""
+
+    counts: int
+    """So many in a row have failed to beat the best."""
+    loss: float
+    """The last two have both scored this much less than the best."""
+
+    def is_spent(self, scores: list[float]) -> bool:
+        since_best = len(scores) - 1 - int(np.argmax(scores))
+        return since_best >= self.counts or max(scores[-2:]) < max(scores) - self.loss
 
 
 class Refitted(NamedTuple):
@@ -85,22 +98,19 @@ class Proposal:
 
 
 def best_count(
-    attempt: Callable[[int], Scored], ladder: list[int], patience: int | None = None
+    attempt: Callable[[int], Scored], ladder: list[int], patience: Patience | None = None
 ) -> tuple[Ints, dict[int, float]]:
-    """The labels of the best count, and the score of each count tried.
-
-    With `patience`, the climb ends after a run of that many counts without a new best.
-    """
+    """The labels of the best count, and the score of each count tried."""
     tried: dict[int, Scored] = {}
 
     def best_after(counts: list[int]) -> int:
         tried.update(zip(counts, map_items(attempt, counts), strict=True))
         return max(tried, key=lambda count: tried[count].score)
 
-    step = patience or len(ladder)
+    step = COUNTS_AT_ONCE if patience else len(ladder)
     for start in range(0, len(ladder), step):
         best = best_after(ladder[start : start + step])
-        if best < ladder[start]:
+        if patience and patience.is_spent([each.score for each in tried.values()]):
             break
     place = ladder.index(best)
     below, above = ladder[max(place - 1, 0)], ladder[min(place + 1, len(ladder) - 1)]
@@ -117,7 +127,25 @@ def disjoint_halves(n_rows: int, n_pairs: int, limit: int, rng: Generator) -> li
 
 def mean_agreements(partitions: list[Ints]) -> Floats:
     """Each partition's mean adjusted Rand index with the others."""
-    alike = np.zeros((len(partitions), len(partitions)))
-    for a, b in combinations(range(len(partitions)), 2):
-        alike[a, b] = alike[b, a] = agreement(partitions[a], partitions[b])
-    return np.asarray(alike.sum(axis=1) / (len(partitions) - 1))
+    groups = np.array(partitions) + 1  # the outliers are one group
+    both = _pairs_together(groups, int(groups.max()) + 1)
+    own, n_rows = both.diagonal(), groups.shape[1]
+    chance, most = np.outer(own, own) / max(n_rows * (n_rows - 1), 1), (own + own[:, None]) / 2
+    alike = np.divide(both - chance, most - chance, out=np.ones_like(both), where=most != chance)
+    return np.asarray((alike.sum(axis=1) - 1) / (len(partitions) - 1))
+
+
+@kernel
+def _pairs_together(partitions: Ints, n_groups: int) -> Floats:
+    """(p, p): the ordered pairs of rows that share a group in both of two `partitions`, (p, n)."""
+    pairs = np.empty((len(partitions), len(partitions)))
+    for a in range(len(partitions)):
+        for b in range(a + 1):
+            first, second, total = partitions[a], partitions[b], 0.0
+            cells = np.zeros(n_groups * n_groups, np.int64)
+            for i in range(len(first)):
+                cells[np.uint64(first[i] * n_groups + second[i])] += 1
+            for cell in cells:
+                total += cell * (cell - 1)
+            pairs[a, b] = pairs[b, a] = total
+    return pairs

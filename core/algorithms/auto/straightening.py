@@ -26,10 +26,15 @@ def steps_of(points: Floats) -> Floats:
 def _least_skewed(column: Floats) -> Floats:
     """The power transform under which the column is likeliest normal (Yeo and Johnson, 2000)."""
     signs, sizes = np.sign(column), np.abs(column)
-    powers = np.where(column >= 0, POWERS[:, None], 2 - POWERS[:, None])
-    transformed = signs * boxcox1p(sizes, powers)
-    stretch = (POWERS - 1) * np.mean(signs * np.log1p(sizes))
-    return _standard(transformed[np.argmax(stretch - np.log(transformed.std(axis=1)))])
+    logs = np.log1p(sizes).astype(np.float32)  # precise enough to choose by, and far quicker
+    upper = POWERS.astype(np.float32)[:, None]
+    powers = np.where(column >= 0, upper, 2 - upper)
+    transformed = np.tile(logs, (len(POWERS), 1))
+    np.divide(np.exp(powers * logs) - 1, powers, out=transformed, where=powers != 0)
+    transformed *= signs.astype(np.float32)
+    stretch = (POWERS - 1) * np.mean(signs * logs)
+    best = POWERS[np.argmax(stretch - np.log(transformed.std(axis=1)))]
+    return _standard(signs * boxcox1p(sizes, np.where(column >= 0, best, 2 - best)))
 
 
 def _standard(column: Floats) -> Floats:

@@ -4,6 +4,9 @@ A ridge on every variance keeps the mixture from caring about thin curved direct
 likelihood would otherwise tell as ever more clusters.
 """
 
+from itertools import cycle
+from typing import NamedTuple
+
 import numpy as np
 from numpy.random import Generator
 
@@ -11,6 +14,7 @@ from core.algorithms.auto.graphs import cut, neighbour_graph
 from core.algorithms.auto.population import is_one_population
 from core.algorithms.auto.proposal import (
     Counts,
+    Patience,
     Proposal,
     Scored,
     best_count,
@@ -18,7 +22,7 @@ from core.algorithms.auto.proposal import (
     mean_agreements,
 )
 from core.algorithms.auto.straightening import steps_of, straighten
-from core.algorithms.auto.student import Estimator, Students
+from core.algorithms.auto.student import Estimator, Students, Terms
 from core.arrays import NARROW, Floats, Ints, renumbered, rows_by_label, sample_rows, tame
 from core.categories import NUMERIC, Coding
 from core.geometry import principal_axes
@@ -28,10 +32,10 @@ from core.seeding import k_means
 
 SEARCHED_ROWS = 4000
 TRIAL_ROWS = 800
-TRIAL_PAIRS = 4
-"""Of fits to halves that share no row. The fit most like the others is refined on all rows."""
 FINAL_ROUNDS = 3
 """Of every start, for the count that is kept."""
+SAME_PARTITION = 0.98
+"""An adjusted Rand index. Where all the starts agree so well, another round would find the same."""
 ROWS_PER_CLUSTER = 10
 MOST_CLUSTERS = 50
 PATIENCE = 4
@@ -41,7 +45,6 @@ RIDGE = 0.02
 OWN_SHARE = 0.25
 """Of a cluster's covariance. With more, one cluster gathers the tails of all the others."""
 FREEDOM = 8
-EM_STEPS = 10
 NEIGHBOURS = 10
 CUT_WEIGHT = 3.5
 DOUBT_WEIGHT = 2.0
@@ -53,8 +56,23 @@ EMPTY_PENALTY = 0.25
 ISLANDS = 0.02
 """An overlap below which the clusters do not touch."""
 NEARLY_AS_GOOD = 0.2
-"""Of score. Halving one of two normal islands loses more."""
+"""Of score. Halving one of two normal islands loses more, and a climb that has lost as much at two
+counts running seldom recovers."""
 LEAST_RELATEDNESS = 0.05
+
+
+class Effort(NamedTuple):
+    """That goes into one attempt at a count."""
+
+    pairs: int
+    """Of trials on halves that share no row. The one most like the others is refined on all."""
+    steps: int
+    """Of EM, in each of those fits."""
+
+
+COUNTING = Effort(pairs=3, steps=4)
+"""For comparing the counts. More chooses no better on the corpus."""
+FINAL = Effort(pairs=4, steps=10)
 
 
 def as_given(numbers: Floats, straight: Floats) -> Floats:
@@ -90,43 +108,52 @@ def propose(
         straight = straight @ principal_axes(straight, NARROW).directions[:NARROW].T
     view = coding.beside_indicators(straight, sample)
     spaces = [coding.beside_indicators(start(numbers, straight), sample) for start in STARTS]
-    estimator = Estimator(RIDGE + (steps_of(straight) / 2) ** 2, OWN_SHARE, FREEDOM, EM_STEPS)
-    graph = neighbour_graph(view, NEIGHBOURS)
+    estimator = Estimator(RIDGE + (steps_of(straight) / 2) ** 2, OWN_SHARE, FREEDOM, FINAL.steps)
+    graph, width = neighbour_graph(view, NEIGHBOURS), straight.shape[1]
+    terms = Terms.of(view, width)
 
-    def fit(space: Floats, part: Ints, count: int, own_rng: Generator) -> Students:
-        return estimator.fit(view[part], k_means(space[part], count, own_rng, steps=6))
+    def fit(space: Floats, part: Ints, count: int, steps: int, own_rng: Generator) -> Students:
+        start = k_means(space[part], count, own_rng, steps=6)
+        return estimator._replace(steps=steps).fit(Terms.of(view[part], width), start)
 
-    def attempt_from(space: Floats, count: int, own_rng: Generator) -> Scored:
+    def attempt_from(space: Floats, count: int, effort: Effort, own_rng: Generator) -> Scored:
         progress(0, "comparing the columns")
-        limit = max(TRIAL_ROWS, ROWS_PER_CLUSTER * count)
-        halves = disjoint_halves(len(view), TRIAL_PAIRS, limit, own_rng)
-        trials = [fit(space, half, count, own_rng).labels(view) for half in halves]
+        limit, steps = max(TRIAL_ROWS, ROWS_PER_CLUSTER * count), effort.steps
+        halves = disjoint_halves(len(view), effort.pairs, limit, own_rng)
+        trials = [fit(space, half, count, steps, own_rng).labels(terms) for half in halves]
         alike = mean_agreements(trials)
-        posteriors = estimator.fit(view, trials[alike.argmax()]).membership(view).posteriors
-        labels, doubt = renumbered(posteriors.argmax(axis=0)), 1 - posteriors.max(axis=0).mean()
+        refined = estimator._replace(steps=steps).fit(terms, trials[alike.argmax()])
+        posteriors = refined.posteriors(terms)
+        labels = renumbered(posteriors.argmax(axis=0))
+        doubt = 1 - float(posteriors.max(axis=0).mean())
         share, diversity = cut(graph, labels)
         blur = CUT_WEIGHT * share + DOUBT_WEIGHT * doubt
         return Scored(diversity - blur + AGREEMENT_WEIGHT * alike.mean(), labels)
 
     def attempt(count: int) -> Scored:
         own_rng = np.random.default_rng([seed, count])
-        found = (attempt_from(space, count, own_rng) for space in spaces[:COUNTING_STARTS])
+        found = (
+            attempt_from(space, count, COUNTING, own_rng) for space in spaces[:COUNTING_STARTS]
+        )
         score, labels = max(found, key=lambda each: each.score)
         return Scored(score - EMPTY_PENALTY * (count - labels.max() - 1), labels)
 
     ladder = counts.ladder(min(len(view) // ROWS_PER_CLUSTER, MOST_CLUSTERS), len(view))
     count, scores = ladder[0], dict[int, float]()
     if len(ladder) > 1:
-        labels, scores = best_count(attempt, ladder, PATIENCE)
+        labels, scores = best_count(attempt, ladder, Patience(PATIENCE, NEARLY_AS_GOOD))
         count = max(scores, key=scores.__getitem__)
         if cut(graph, labels).overlap < ISLANDS:
             count = _beyond_islands(numbers, labels, scores, count, rng)
-    tried = spaces * FINAL_ROUNDS
-    finals = map_seeded(lambda space, own_rng: attempt_from(space, count, own_rng), tried, rng)
-    space, (score, labels) = max(zip(tried, finals, strict=True), key=lambda each: each[1].score)
+    finals: list[Scored] = []
+    for _ in range(FINAL_ROUNDS):
+        finals += map_seeded(lambda space, own: attempt_from(space, count, FINAL, own), spaces, rng)
+        if mean_agreements([each.labels for each in finals]).min() >= SAME_PARTITION:
+            break
+    space, (score, labels) = max(zip(cycle(spaces), finals), key=lambda each: each[1].score)
 
     def refit(part: Ints, own_rng: Generator) -> Ints:
-        return fit(space, part, int(labels.max()) + 1, own_rng).labels(view[part])
+        return fit(space, part, int(labels.max()) + 1, FINAL.steps, own_rng).labels(terms)[part]
 
     overlap = cut(graph, labels).overlap
     return Proposal(

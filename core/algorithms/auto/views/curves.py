@@ -7,18 +7,17 @@ from core.algorithms.auto.graphs import (
     cut,
     neighbour_graph,
     spectral_labels,
-    spectrum,
     with_one_fewer,
 )
 from core.algorithms.auto.proposal import Counts, Proposal
+from core.algorithms.auto.smoothest import smoothest_functions
 from core.algorithms.auto.straightening import steps_of
-from core.algorithms.auto.student import Estimator
-from core.arrays import Floats, Ints, sample_rows, tame
+from core.arrays import Floats, Ints, means_by_label, sample_rows, tame
 from core.description.metrics import agreement
 from core.progress import Progress
 
 SEARCHED_ROWS = 1200
-"""A dense eigenproblem is solved on them."""
+"""Enough to trace a few curves without a chance gap."""
 ROWS_PER_CLUSTER = 25
 """A graph of fewer is torn by chance."""
 MOST_CLUSTERS = 8
@@ -44,7 +43,7 @@ def propose(points: Floats, counts: Counts, rng: Generator, progress: Progress) 
     # Spread over their steps, flags and ratings leave no gap of their own.
     sample = sample + steps_of(sample) * rng.random(sample.shape)
     graph = neighbour_graph(sample, NEIGHBOURS)
-    smooth = spectrum(graph, most + 1)
+    smooth = smoothest_functions(graph, most + 1, rng)
     found = {k: spectral_labels(graph, smooth, k, rng) for k in range(allowed[0], most + 2)}
     for count in reversed(allowed):  # a stray link between two curves misleads the spectrum
         if (merged := with_one_fewer(graph, found[count + 1])).max() == count - 1:
@@ -61,14 +60,16 @@ def propose(points: Floats, counts: Counts, rng: Generator, progress: Progress) 
 
     def refit(part: Ints, own_rng: Generator) -> Ints:
         again = neighbour_graph(sample[part], NEIGHBOURS)
-        return spectral_labels(again, spectrum(again, count), count, own_rng)
+        return spectral_labels(again, smoothest_functions(again, count, own_rng), count, own_rng)
 
     return Proposal("curves", rows, labels, sample, scores, refit, cut(graph, labels).overlap)
 
 
 def _is_straight(sample: Floats, labels: Ints) -> bool:
     """By Fisher's linear discriminant."""
-    variances = sample.var(axis=0)
-    ridge = 1e-6 * np.where(variances > 0, variances, 1)
-    discriminant = Estimator(ridge, own_share=0, freedom=200, steps=1).fit(sample, labels)
-    return agreement(discriminant.labels(sample), labels) >= STRAIGHT_AGREEMENT
+    sizes, variances = np.bincount(labels), sample.var(axis=0)
+    means = means_by_label(sample, labels, len(sizes))
+    residuals, ridge = sample - means[labels], 1e-6 * np.where(variances > 0, variances, 1)
+    normals = np.linalg.solve(residuals.T @ residuals / len(sample) + np.diag(ridge), means.T)
+    merits = sample @ normals - np.einsum("kd,dk->k", means, normals) / 2 + np.log(sizes)
+    return agreement(merits.argmax(axis=1), labels) >= STRAIGHT_AGREEMENT
