@@ -1,8 +1,5 @@
 import json
-import sqlite3
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -14,14 +11,7 @@ from app.settings import Settings, SetupError
 from app.store import Store, schema
 from app.store.tables import metadata
 from tests.support.api import free_port, refusal
-
-RELEASED = Path(__file__).parents[1] / "released"
-
-
-def restore(settings, dump):
-    settings.data_dir.mkdir()
-    with closing(sqlite3.connect(settings.database.database)) as connection:
-        connection.executescript((RELEASED / dump).read_text())
+from tests.support.released import RELEASED, restore
 
 
 def test_the_migrations_make_exactly_the_tables(store, database_url):
