@@ -84,6 +84,7 @@ addEventListener("drop", (event) => {
 byId("options").onsubmit = (event) => event.preventDefault();
 byId("options").onchange = ({ target }) => ("changesColumns" in target.dataset ? reading.resetRoles() : reading.read());
 byId("reset-roles").onclick = () => reading.resetRoles();
+byId("use-text").onclick = () => reading.useTextAsCategories();
 byId("retry").onclick = () => reading.read();
 
 byId("fit").onsubmit = (event) => {

@@ -37,7 +37,12 @@ export class Reading {
   }
 
   resetRoles() {
-    this.#roles = new Roles();
+    this.#roles.undo();
+    this.read();
+  }
+
+  useTextAsCategories() {
+    for (const name of this.#roles.having("annotation")) this.#roles.choose(name, "category");
     this.read();
   }
 
@@ -59,7 +64,7 @@ export class Reading {
       if (signal.aborted) return;
       say("shape", "Not read");
       say("reading-error", error.message);
-      showWarnings([]);
+      byId("table").hidden = byId("warnings").hidden = true;
       // The service's refusals name the options that may help.
       if (error.status === 422) byId("more").open = true;
       this.#setState({ busy: false, canBeFitted: false, mayRetry: error.status !== 422 });
@@ -81,6 +86,7 @@ export class Reading {
       this.read();
     };
     draw();
+    byId("use-text").hidden = !preview.editable || !this.#roles.having("annotation").length;
     // The fault in a part may be the cut itself.
     this.#setState({ busy: false, canBeFitted: isPart || !error });
   }

@@ -51,9 +51,13 @@ export class Roles {
   choose(name, role) {
     // The former label or id must not slip in among the features.
     if (SINGLE_ROLES.includes(role)) {
-      for (const other of this.#having(role)) this.#chosen.set(other, "ignored");
+      for (const other of this.having(role)) this.#chosen.set(other, "ignored");
     }
     this.#chosen.set(name, role);
+  }
+
+  undo() {
+    this.#chosen.clear();
   }
 
   /** What was not corrected is left for the service to detect. */
@@ -73,14 +77,9 @@ export class Roles {
     if (listsFeatures) {
       this.#list(query, "feature_columns", [...this.#columns.keys()].filter((name) => ["feature", "category"].includes(this.of(name))));
     }
-    // `auto` would turn these back into categories, so the others are named in its place.
-    if (query.getAll("category_columns").includes("auto") && (listsFeatures || chosen("annotation").length)) {
-      query.delete("category_columns");
-      this.#list(query, "category_columns", this.#having("category"));
-    }
   }
 
-  #having(role) {
+  having(role) {
     return [...this.#columns.keys()].filter((name) => this.of(name) === role);
   }
 

@@ -140,9 +140,13 @@ def test_a_refused_file_can_be_corrected(shared_api, front):
     front.drop(answers)
     expect(front.alert).to_have_text(refusal(shared_api.post("/datasets", content=answers), 422))
     expect(front.start).to_be_disabled()
-    front.correct(size="Category", colour="Category")
+    front.correct(size="Category")
+    expect(front.page.locator("#shape")).to_have_text("40 rows, 1 feature")
+    front.page.get_by_role("button", name="Use all text").click()
     expect(front.page.locator("#shape")).to_have_text("40 rows, 2 features")
     expect(front.alert).to_have_count(0)
+    front.page.get_by_role("button", name="Undo").click()
+    expect(front.alert).to_contain_text("no column of numbers")
 
     front.drop(csv_text("abcd", [*POINTS[:20], [1, "broken", 2, 3], *POINTS[20:]]))
     expect(front.alert).to_contain_text("'broken'")
@@ -178,7 +182,7 @@ def test_a_fit_shows_progress_can_be_cancelled_and_outlives_a_reload(api, gate, 
     expect(page.locator("#jobs")).to_contain_text("cancelled")
     assert api.items("/datasets") == []
 
-    front.start.click()
+    front.start.dblclick()
     page.wait_for_url(re.compile("#job="))
     page.reload()
     expect(page.locator("#phase")).to_contain_text("waiting at the gate")
