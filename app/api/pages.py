@@ -66,13 +66,13 @@ def get_report(
 ) -> HTMLResponse:
     """One page that shows what each cluster is. It loads nothing, so it can be saved and sent."""
     store = service.store
-    stored = store.models.get(store.models.id_of(model_id))
-    summary, dataset_id = stored.summary, stored.summary.dataset_id
+    summary, model = store.models.excerpt(store.models.id_of(model_id))
+    dataset_id = summary.dataset_id
     source = store.datasets.names([dataset_id]).get(dataset_id) if dataset_id else None
     if links is None:
         links = "text/html" in request.headers.get("accept", "")
     page = render_report(
-        stored.model,
+        model,
         ", ".join(summary.names) or source or summary.id,
         source=source,
         links=Links(summary.id, has_assignments=summary.job_id is not None) if links else None,

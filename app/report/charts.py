@@ -8,6 +8,7 @@ import numpy as np
 
 from app.report.canvas import Scale, Tick, bars_path, line_path
 from app.report.wording import counted, number, shorten
+from app.store.excerpts import CHARTED_AXES, CHARTED_VARIANCES
 from core.arrays import Floats
 from core.model import KNOTS, Cluster, Histogram, Model, Range, Split, Trait
 
@@ -15,9 +16,7 @@ WIDTH, FLOOR = 220, 68
 """Of a chart, in pixels; the ticks go under the floor."""
 
 GAUGE = 84
-MOST_MARGINALS = 3
 MOST_SPLITS = 4
-MOST_VARIANCES = 24
 MOST_BINS = 60
 
 _LEFT, _RIGHT, _TOP = 8, WIDTH - 8, 6
@@ -42,7 +41,7 @@ class Interval(NamedTuple):
 
 
 def spectrum(cluster: Cluster) -> BarChart:
-    deviations = np.sqrt(cluster.spectrum[:MOST_VARIANCES].clip(0))
+    deviations = np.sqrt(cluster.spectrum[:CHARTED_VARIANCES].clip(0))
     count = len(deviations)
     x = Scale(0, max(count, 1), _LEFT, _RIGHT)
     edges, tops = x(np.arange(count + 1)), _heights(deviations, deviations.max(initial=0))
@@ -60,7 +59,7 @@ def spectrum(cluster: Cluster) -> BarChart:
 def densities(cluster: Cluster, features: list[str]) -> list[BarChart]:
     """The members along the first axes of the manifold and off it, under the fitted density."""
     drawn = []
-    for rank, histogram in enumerate(cluster.density.marginals[:MOST_MARGINALS]):
+    for rank, histogram in enumerate(cluster.density.marginals[:CHARTED_AXES]):
         heaviest = np.argsort(-np.abs(cluster.basis[rank]), kind="stable")[:2]
         names = [shorten(features[j], 16) for j in heaviest if cluster.basis[rank, j]]
         drawn.append(_fitted(histogram, f"Along axis {rank + 1}", "Mostly " + ", ".join(names)))

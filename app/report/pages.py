@@ -12,6 +12,7 @@ import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from app.report import changes, charts, choices, comparisons, wording
+from app.store.excerpts import CHARTED_CLUSTERS
 from core.model import TRUSTED_STABILITY, Model
 
 CONTENT_POLICY = (
@@ -115,6 +116,7 @@ def _environment() -> Environment:
     environment.filters.update(wording.FILTERS)
     environment.globals.update(
         changes=changes,
+        charted_clusters=CHARTED_CLUSTERS,
         charts=charts,
         choices=choices,
         comparisons=comparisons,

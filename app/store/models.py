@@ -16,6 +16,7 @@ from app.store.cluster_names import ClusterNames
 from app.store.database import Database
 from app.store.datasets import Missing
 from app.store.errors import ConflictError, NotFoundError
+from app.store.excerpts import excerpt_of
 from app.store.light import HEAVY_CLUSTER_FIELDS, HEAVY_FIELDS, light_view
 from app.store.paging import Page, Record, read_page
 from app.store.tables import Now, clusters, model_names, models, new_id
@@ -220,6 +221,17 @@ class Models:
             row, document, _ = _read(connection, model_id, columns)
         summary = self._with_names([ModelSummary.model_validate(row)])[0]
         return summary.model_dump(mode="json") | light_view(document)
+
+    def excerpt(self, model_id: str) -> tuple[ModelSummary, Model]:
+        """For the report: without the arrays that it does not draw."""
+        with self._database.read() as connection:
+            reader = arrays.Reader(connection, model_id)
+            row, document, _ = _read(connection, model_id, _CLUSTER_COLUMNS)
+            try:
+                model = excerpt_of(document, reader)
+            except arrays.VanishedError:
+                raise NotFoundError("model", model_id) from None
+        return self._with_names([ModelSummary.model_validate(row)])[0], model
 
     def cluster_names(self, model_id: str) -> list[str | None]:
         """By cluster id."""
