@@ -145,6 +145,7 @@ def test_the_page_stays_small_however_large_the_model():
 def test_an_imported_model_with_odd_parts_still_renders(show, fitted):
     model = fitted("classifier")
     model.n_rows, model.projection = 0, Projection(points=[[1e308, 0], [-1e308, 0]], labels=[0, 1])
+    model.reference = None  # It would count more rows than the model has.
     validation, cluster = model.metrics.cross_validation, model.clusters[0]
     validation.confusion.counts, validation.roc.false_alarm = [[1, 2, 3]], []
     cluster.spectrum, cluster.weights = np.array([]), np.zeros(6)
