@@ -75,3 +75,16 @@ def least_two(distances: Floats, floor: float, factors: Floats) -> tuple[Ints, I
             loser = value if value > low else low
             least[i], next_least[i] = value if value < low else low, loser if loser < high else high
     return first, second, values
+
+
+@kernel
+def count_pairs(labels: Ints, others: Ints, count: int) -> Ints:
+    """(count + 1, count + 1): how often a row's label meets each of its `others`, (n, m).
+
+    The outliers' row and column are last.
+    """
+    pairs = np.zeros((count + 1, count + 1), np.int64)
+    for i in range(len(labels)):
+        for j in range(others.shape[1]):
+            pairs[labels[i], others[i, j]] += 1
+    return pairs

@@ -13,6 +13,7 @@ from scipy.special import xlogy
 from core.arrays import OUTLIER, Floats, Ints
 from core.parallel import map_blocks, map_items
 from core.progress import Progress, unobserved
+from core.refinement.kernels import count_pairs
 from core.refinement.shapes import (
     Family,
     Ranking,
@@ -147,9 +148,10 @@ class Search:
     def _cuts(self, labels: Ints, count: int) -> Floats:
         if self.neighbours is None:
             return np.zeros((count, count))
-        pairs = (labels[:, None] + 1) * (count + 1) + labels[self.neighbours] + 1
-        links = np.bincount(pairs.ravel(), minlength=(count + 1) ** 2).reshape(count + 1, -1)
-        return np.asarray(links[1:, 1:] * (1 - np.eye(count)) / self.neighbours.shape[1])
+        pairs = count_pairs(labels, labels[self.neighbours], count)[:-1, :-1]
+        links = pairs / self.neighbours.shape[1]
+        np.fill_diagonal(links, 0)
+        return np.asarray(links)
 
     def _without_small(self, labels: Ints) -> Ints:
         sizes = np.bincount(labels + 1)[1:]
@@ -164,9 +166,8 @@ class Search:
     def _reduced(self, state: State) -> Ints:
         """Labels after all the moves that gain and do not meet, or else after the best one."""
         count, labels = state.n_clusters, state.labels.copy()
-        sizes = np.bincount(labels % (count + 1), minlength=count + 1)  # the background's is last
-        pairs = labels % (count + 1) * (count + 1) + state.runner_up % (count + 1)
-        seconds = np.bincount(pairs, minlength=(count + 1) ** 2).reshape(count + 1, -1)
+        seconds = count_pairs(labels, state.runner_up.reshape(-1, 1), count)
+        sizes = seconds.sum(axis=1)  # the background's is last
         moves = self._merges(state, seconds[:-1, :-1], sizes[:-1])
         moves += self._drops(state, seconds, sizes)
 
@@ -179,7 +180,9 @@ class Search:
                 inheriting |= {move.heir} - {OUTLIER}
                 rows = labels == move.leaver
                 labels[rows] = state.runner_up[rows] if move.scatters else move.heir
-        labels[np.isin(labels, list(leaving))] = OUTLIER
+        has_left = np.zeros(count + 1, dtype=np.bool_)
+        has_left[list(leaving)] = True
+        labels[has_left[labels]] = OUTLIER
         return labels
 
     def _drops(self, state: State, seconds: Ints, sizes: Ints) -> list[Move]:
@@ -205,8 +208,9 @@ class Search:
         apart = ((centers[:, None] - centers) ** 2).sum(axis=2)
         np.fill_diagonal(apart, np.inf)
         linked = np.zeros(apart.shape, dtype=np.bool_)
-        for nearness, count in ((seconds, MERGE_PARTNERS), (-apart, 1)):
-            np.put_along_axis(linked, np.argsort(-nearness, axis=1)[:, :count], True, axis=1)
+        clusters = np.arange(len(linked))[:, None]
+        for remoteness, count in ((-seconds, MERGE_PARTNERS), (apart, 1)):
+            linked[clusters, remoteness.argsort(axis=1)[:, :count]] = True
         first, second = np.nonzero(np.triu(linked | linked.T, 1) & np.outer(sizes > 0, sizes > 0))
 
         pooled = moments.pooled(first, second, self.sample.frame)

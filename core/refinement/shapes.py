@@ -12,6 +12,8 @@ import numpy as np
 from core.arrays import Floats, Ints, Mask
 from core.geometry import principal_axes
 from core.moments import Moments, weighted_moments
+from core.parallel import kernel
+from core.products import combine
 from core.refinement.kernels import best_ranks, complete_distances, least_two
 from core.resolution import variance_floors
 
@@ -131,77 +133,113 @@ class Shapes(NamedTuple):
 
     def rank(self, terms: Floats, log_prior: Floats) -> Ranking:
         """The best two shapes for each of some rows, given as `quadratic_terms`."""
-        width = len(terms) // 2
-        # log p = bonus − power · log(ν + Mahalanobis²). A factor on the latter can stand for the
-        # bonus, so that only the winners need a logarithm.
-        power, bonus = (FREEDOM + width) / 2, log_prior - self.log_volume
-        factors = np.exp(-bonus / power)
-        distances, coordinates = self.coefficients @ terms, self.directions @ terms[width:]
-        complete_distances(distances, self.constant, coordinates, self.shift, self.owners)
-        first, second, least = least_two(distances, FREEDOM, factors)
-        return Ranking(first, second, factors[first] / least[0], *(-power * np.log(least)))
+        return _rank(self, terms, log_prior)
 
 
 def fit_shapes(sample: Sample, moments: Moments, family: Family) -> Shapes:
-    count, width = moments.mean.shape
-    rising, vectors = np.linalg.eigh(_floored(sample, moments))
-    variances = rising[:, ::-1]
-    choice = _choose(sample, moments, variances, family)
-    owners, axes = np.nonzero(np.arange(variances.shape[1]) < choice.rank[:, None])
-    taken_back = np.maximum(1 / choice.noise[owners] - 1 / variances[owners, axes], 0)
-    directions = (vectors[owners, :, -1 - axes] * np.sqrt(taken_back)[:, None]) @ sample.frame
-
-    mean = np.vstack([moments.mean, sample.background_mean])
-    precision = np.empty((count + 1, width))
-    along_axes = _axis_variances(sample, moments)
-    precision[:-1] = 1 / np.where(choice.axis_parallel[:, None], along_axes, choice.noise[:, None])
-    precision[-1] = 1 / sample.background_variance
-    # A row stands for any point within the floors of it, which adds to its expected distance.
-    blur = precision @ sample.floor - np.bincount(owners, directions**2 @ sample.floor, count + 1)
-    return Shapes(
-        choice,
-        coefficients=np.hstack([precision, -2 * precision * mean]),
-        constant=FREEDOM + blur + (precision * mean**2).sum(axis=1),
-        directions=directions,
-        shift=np.einsum("ij,ij->i", directions, mean[owners]),
-        owners=np.ascontiguousarray(owners),
-        log_volume=np.append(choice.log_volume, np.log(sample.background_variance).sum() / 2),
-    )
+    rising, vectors = np.linalg.eigh(moments.covariance + sample.reduced_floor)
+    own = moments.variance + sample.floor
+    choice = _choose(rising, own, moments.size, sample.floor, sample.fee, family == "any")
+    directions, owners = _manifold_axes(choice, rising, vectors)
+    if len(sample.frame) < own.shape[1]:
+        directions = directions @ sample.frame
+    mean = np.concatenate([moments.mean, sample.background_mean[None]])
+    along_axes = np.concatenate([own, sample.background_variance[None]])
+    return _stack(choice, mean, along_axes, directions, owners, sample.floor)
 
 
 def description_cost(sample: Sample, moments: Moments, family: Family) -> Floats:
     """Each group's negative penalised log-likelihood, from its moments alone."""
-    variances = np.asarray(np.linalg.eigvalsh(_floored(sample, moments))[:, ::-1], np.float64)
-    return _choose(sample, moments, variances, family).cost(moments.size)
+    rising = np.asarray(np.linalg.eigvalsh(moments.covariance + sample.reduced_floor), np.float64)
+    own = moments.variance + sample.floor
+    choice = _choose(rising, own, moments.size, sample.floor, sample.fee, family == "any")
+    return choice.cost(moments.size)
 
 
-def _floored(sample: Sample, moments: Moments) -> Floats:
-    return moments.covariance + sample.reduced_floor
+@kernel
+def _choose(
+    rising: Floats, own: Floats, sizes: Floats, floor: Floats, fee: float, any_family: bool
+) -> Choice:
+    """From the variances along the principal axes, (k, r), and along the features, (k, d)."""
+    (count, width), least = own.shape, floor.min()
+    falling, totals, prices = np.empty(rising.shape), np.empty(count), np.empty(count)
+    for k in range(count):
+        for axis in range(rising.shape[1]):
+            falling[k, axis] = max(rising[k, -1 - axis], least)
+        totals[k], prices[k] = own[k].sum(), PARAMETER_PRICE * (1 + FEW_ROWS / max(sizes[k], 1))
+    rank, noise, log_volume, n_parameters = best_ranks(falling, totals, width, sizes, prices)
+    axis_parallel, penalty = np.zeros(count, np.bool_), np.empty(count)
+    for k in range(count):
+        penalty[k] = fee + prices[k] * n_parameters[k]
+        box_volume, box_penalty = _log_volume(own[k]), fee + prices[k] * 2 * width
+        saving = sizes[k] * (log_volume[k] - box_volume) + penalty[k] - box_penalty
+        if any_family and saving > 0:
+            axis_parallel[k], rank[k], noise[k] = True, 0, 1
+            log_volume[k], penalty[k] = box_volume, box_penalty
+    return Choice(axis_parallel, rank, noise, log_volume, penalty)
 
 
-def _axis_variances(sample: Sample, moments: Moments) -> Floats:
-    return moments.variance + sample.floor
+@kernel
+def _log_volume(variances: Floats) -> float:
+    total = 0.0
+    for variance in variances:
+        total += np.log(variance)
+    return total / 2
 
 
-def _choose(sample: Sample, moments: Moments, variances: Floats, family: Family) -> Choice:
-    """`variances` are along the principal axes, falling."""
-    count, width = moments.mean.shape
-    size, own = moments.size, _axis_variances(sample, moments)
-    price = PARAMETER_PRICE * (1 + FEW_ROWS / np.maximum(size, 1))
-    along_axes = Choice(
-        np.ones(count, dtype=np.bool_),
-        np.zeros(count, dtype=np.int64),
-        np.ones(count),
-        np.log(own).sum(axis=1) / 2,
-        sample.fee + price * 2 * width,
-    )
-    variances = np.ascontiguousarray(np.maximum(variances, sample.floor.min()))
-    rank, noise, log_volume, n_parameters = best_ranks(
-        variances, own.sum(axis=1), width, size, price
-    )
-    penalty = sample.fee + price * n_parameters
-    oriented = Choice(~along_axes.axis_parallel, rank, noise, log_volume, penalty)
-    if family != "any":
-        return oriented
-    simpler = along_axes.cost(size) < oriented.cost(size)
-    return Choice(*(np.where(simpler, a, b) for a, b in zip(along_axes, oriented, strict=True)))
+@kernel
+def _manifold_axes(choice: Choice, rising: Floats, vectors: Floats) -> tuple[Floats, Ints]:
+    """`Shapes.directions` within the frame, and their owners, from each group's eigenvectors."""
+    n_axes, at = choice.rank.sum(), 0
+    directions, owners = np.empty((n_axes, vectors.shape[1])), np.empty(n_axes, np.int64)
+    for k in range(len(rising)):
+        for axis in range(choice.rank[k]):
+            taken_back = max(1 / choice.noise[k] - 1 / rising[k, -1 - axis], 0)
+            for j in range(vectors.shape[1]):
+                directions[at, j] = np.sqrt(taken_back) * vectors[k, j, -1 - axis]
+            owners[at], at = k, at + 1
+    return directions, owners
+
+
+@kernel
+def _stack(
+    choice: Choice, mean: Floats, own: Floats, directions: Floats, owners: Ints, floor: Floats
+) -> Shapes:
+    """`mean` and the variances along the features, `own`, are (k + 1, d): the background's last.
+
+    A row stands for any point within the floors of it, which adds to its expected distance.
+    """
+    count, width = len(mean) - 1, mean.shape[1]
+    coefficients, constant = np.empty((count + 1, 2 * width)), np.full(count + 1, float(FREEDOM))
+    log_volume, shift = np.empty(count + 1), np.zeros(len(owners))
+    for k in range(count + 1):
+        along_axes = k == count or choice.axis_parallel[k]
+        log_volume[k] = choice.log_volume[k] if k < count else _log_volume(own[k])
+        for j in range(width):
+            precision = 1 / (own[k, j] if along_axes else choice.noise[k])
+            coefficients[k, j], coefficients[k, width + j] = precision, -2 * precision * mean[k, j]
+            constant[k] += precision * (floor[j] + mean[k, j] ** 2)
+    for axis in range(len(owners)):
+        for j in range(width):
+            constant[owners[axis]] -= directions[axis, j] ** 2 * floor[j]
+            shift[axis] += directions[axis, j] * mean[owners[axis], j]
+    return Shapes(choice, coefficients, constant, directions, shift, owners, log_volume)
+
+
+@kernel
+def _rank(shapes: Shapes, terms: Floats, log_prior: Floats) -> Ranking:
+    width = len(terms) // 2
+    # log p = bonus − power · log(ν + Mahalanobis²). A factor on the latter can stand for the
+    # bonus, so that only the winners need a logarithm.
+    power = (FREEDOM + width) / 2
+    factors = np.exp((shapes.log_volume - log_prior) / power)
+    distances = np.asarray(combine(shapes.coefficients, terms), np.float64)
+    coordinates = np.asarray(combine(shapes.directions, terms[width:]), np.float64)
+    complete_distances(distances, shapes.constant, coordinates, shapes.shift, shapes.owners)
+    first, second, least = least_two(distances, FREEDOM, factors)
+    weights = np.empty(len(first))
+    for i in range(len(first)):
+        weights[i] = factors[first[i]] / least[0, i]
+        for place in range(len(least)):
+            least[place, i] = -power * np.log(least[place, i])
+    return Ranking(first, second, weights, least[0], least[1], least[2])

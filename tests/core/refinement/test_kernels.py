@@ -1,7 +1,7 @@
 import numpy as np
 from scipy.stats import multivariate_t
 
-from core.refinement.kernels import best_ranks, least_two
+from core.refinement.kernels import best_ranks, count_pairs, least_two
 from core.refinement.shapes import FREEDOM, Sample, fit_shapes, quadratic_terms
 from core.synthetic import manifolds
 
@@ -13,6 +13,11 @@ def test_least_two_matches_a_sort():
     first, second, values = least_two(distances, 2, factors)
     assert np.array_equal([first, second], np.argsort(products, axis=0)[:2])
     np.testing.assert_allclose(values, [*np.sort(products, axis=0)[:2], products[-1]])
+
+
+def test_pairs_are_counted_with_the_outliers_last():
+    pairs = count_pairs(np.array([0, 1, -1]), np.array([[1, 1], [-1, 1], [0, -1]]), 2)
+    assert pairs.tolist() == [[0, 2, 0], [0, 1, 1], [1, 0, 1]]
 
 
 def test_best_ranks_stop_at_the_noise_or_where_the_rows_run_out():
