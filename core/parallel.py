@@ -9,15 +9,17 @@ import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor, wait
-from contextlib import contextmanager
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
-from typing import Any, TypeVar, cast
+from typing import Any, Generic, Self, TypeVar, cast
 
 import numba
 import scipy.linalg  # noqa: F401  (loads SciPy's own BLAS, so that it is limited too)
 from numpy.random import Generator
 from threadpoolctl import threadpool_limits
+
+from core.progress import Progress
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -87,6 +89,45 @@ def map_blocks(function: Callable[[slice], Result], n_rows: int, width: int) -> 
 def slices(count: int, step: int) -> list[slice]:
     """`range(count)` in runs of `step`, of which the last may be shorter."""
     return [slice(start, min(start + step, count)) for start in range(0, count, step)]
+
+
+class Ahead(Generic[Result]):
+    """Work that may prove needless. Within the `with` block, an idle core makes a start on it.
+
+    It must give the same result whenever it runs, and can be stopped where it reports progress.
+    """
+
+    def __init__(self, work: Callable[[Progress], Result], progress: Progress) -> None:
+        self._work, self._progress, self._helper = work, progress, ExitStack()
+        self._results: list[Result] = []
+        self._is_stopped = self._is_awaited = False
+
+    def __enter__(self) -> Self:
+        self._helper.enter_context(_pool().helping(self._attempt, 1))
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.stop()
+        self._helper.close()
+
+    def stop(self) -> None:
+        """Free the core. `result` can still be had, but then starts afresh."""
+        self._is_stopped = True
+
+    def result(self) -> Result:
+        self._is_awaited = True
+        self._helper.close()
+        return self._results[0] if self._results else self._work(self._progress)
+
+    def _attempt(self) -> None:
+        with suppress(Exception):  # an error matters only if `result` is asked, and then recurs
+            self._results.append(self._work(self._report))
+
+    def _report(self, fraction: float, phase: str) -> None:
+        if self._is_stopped:
+            raise CancelledError
+        if self._is_awaited:
+            self._progress(fraction, phase)
 
 
 def _take(work: deque[tuple[int, Item]]) -> tuple[int, Item] | None:

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from core import parallel
-from core.parallel import map_blocks, map_items
+from core.parallel import Ahead, map_blocks, map_items
+from core.progress import unobserved
 from tests.support.fitting import CLUSTERERS, fit, two_blobs
 
 
@@ -32,6 +33,37 @@ def test_an_error_on_any_thread_reaches_the_caller(use_threads, failing):
     use_threads(2)
     with pytest.raises(ZeroDivisionError):
         map_items(lambda item: 1 / (item - failing), range(8))
+
+
+def test_work_is_begun_ahead_on_an_idle_core_and_done_once(use_threads):
+    use_threads(2)
+    meeting = threading.Barrier(2, timeout=60)
+    with Ahead(lambda _: meeting.wait(), unobserved) as ahead:
+        assert meeting.wait() + ahead.result() == 1
+
+
+def test_needless_work_is_stopped_and_its_errors_are_not_raised(use_threads):
+    use_threads(2)
+    begun, phases = threading.Event(), []
+
+    def endless(progress):
+        begun.set()
+        while True:
+            progress(0, "needless")
+
+    with Ahead(endless, lambda _, phase: phases.append(phase)):
+        assert begun.wait(60)
+    assert phases == []
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_work_ahead_gives_its_result_even_after_a_stop_or_else_its_error(use_threads, threads):
+    use_threads(threads)
+    with Ahead(lambda progress: progress(0, "working") or 7, unobserved) as ahead:
+        ahead.stop()
+        assert ahead.result() == 7
+    with Ahead(lambda _: 1 / 0, unobserved) as ahead, pytest.raises(ZeroDivisionError):
+        ahead.result()
 
 
 def test_blocks_cover_every_row_once():

@@ -13,6 +13,7 @@ from core.algorithms.auto.views import columns, curves, directions, expression, 
 from core.arrays import NARROW, Floats, Points, spaced_rows
 from core.categories import Mixed, Rows
 from core.geometry import principal_axes
+from core.parallel import Ahead
 from core.progress import Progress, held
 from core.terms import term_weights, weigh_terms
 
@@ -69,19 +70,40 @@ def _of_mixed(
 def _of_dense(
     points: Floats, counts: Counts, rng: Generator, progress: Progress, reasons: list[str]
 ) -> Proposal | None:
+    """Most tables end with the view of the columns, so that is begun beside the earlier views."""
+    if points.shape[1] > NARROW:
+        return _first_that_holds(points, counts, rng, progress, reasons)
+    seed = rng.integers(2**63)
+
+    def compare_columns(own_progress: Progress) -> Proposal:
+        return columns.propose(points, counts, np.random.default_rng(seed), own_progress)
+
+    with Ahead(compare_columns, held(progress, 0.4)) as by_columns:
+        return _first_that_holds(points, counts, rng, progress, reasons, by_columns)
+
+
+def _first_that_holds(
+    points: Floats,
+    counts: Counts,
+    rng: Generator,
+    progress: Progress,
+    reasons: list[str],
+    by_columns: Ahead[Proposal] | None = None,
+) -> Proposal | None:
     def because(reason: str, proposal: Proposal | None) -> Proposal | None:
         reasons.append(reason)
         return proposal
 
     (n_rows, width), later = points.shape, held(progress, 0.4)
     sample = points[spaced_rows(n_rows, JUDGED_ROWS)]
+    on_exact = by_columns.stop if by_columns else None
     if width > NARROW and _lie_on_a_sphere(sample):
         found = None
         reasons.append("The rows are all equally long, as embeddings are, so they lie on no flats.")
     elif width > NARROW and n_rows < ROWS_PER_FEATURE * width:
         found = None
         reasons.append("The rows are too few for their width to confirm a flat.")
-    elif not (found := flats.seek(points, counts.least, rng, held(progress, 0))):
+    elif not (found := flats.seek(points, counts.least, rng, held(progress, 0), on_exact)):
         reasons.append("No flats were found that halves of the rows would give again.")
     elif found.are_distinct and found.are_exact:
         exact = "Each cluster is a flat plus even noise, and halves of the rows give the same."
@@ -96,8 +118,8 @@ def _of_dense(
         return because("Gaps part the rows, along lines that are not straight.", proposal)
     if counts.least == 1 and not (found and found.are_distinct) and is_one_population(points, rng):
         return because("No column has two modes, and one ellipsoid fits their ranks best.", None)
-    if width <= NARROW and not (found and found.are_thin):
-        table = columns.propose(points, counts, rng, later)
+    if by_columns and not (found and found.are_thin):
+        table = by_columns.result()
         if not found or found.n_clusters > counts.most or found.are_divided_by(table):
             return because("The columns are few, so their straightened values are compared.", table)
     if found:

@@ -23,7 +23,16 @@ from core.algorithms.auto.proposal import (
 )
 from core.algorithms.auto.straightening import steps_of, straighten
 from core.algorithms.auto.student import Estimator, Students, Terms
-from core.arrays import NARROW, Floats, Ints, renumbered, rows_by_label, sample_rows, tame
+from core.arrays import (
+    NARROW,
+    Floats,
+    Ints,
+    renumbered,
+    rows_by_label,
+    sample_rows,
+    spaced_rows,
+    tame,
+)
 from core.categories import NUMERIC, Coding
 from core.geometry import principal_axes
 from core.parallel import map_seeded
@@ -32,6 +41,8 @@ from core.seeding import k_means
 
 SEARCHED_ROWS = 4000
 TRIAL_ROWS = 800
+COMPARED_ROWS = 1200
+"""On which the trials' agreement is measured, to within about 0.02."""
 FINAL_ROUNDS = 3
 """Of every start, for the count that is kept."""
 SAME_PARTITION = 0.98
@@ -111,6 +122,8 @@ def propose(
     estimator = Estimator(RIDGE + (steps_of(straight) / 2) ** 2, OWN_SHARE, FREEDOM, FINAL.steps)
     graph, width = neighbour_graph(view, NEIGHBOURS), straight.shape[1]
     terms = Terms.of(view, width)
+    n_compared = max(COMPARED_ROWS, ROWS_PER_CLUSTER * counts.least)
+    compared = Terms.of(view[spaced_rows(len(view), n_compared)], width)
 
     def fit(space: Floats, part: Ints, count: int, steps: int, own_rng: Generator) -> Students:
         start = k_means(space[part], count, own_rng, steps=6)
@@ -120,9 +133,9 @@ def propose(
         progress(0, "comparing the columns")
         limit, steps = max(TRIAL_ROWS, ROWS_PER_CLUSTER * count), effort.steps
         halves = disjoint_halves(len(view), effort.pairs, limit, own_rng)
-        trials = [fit(space, half, count, steps, own_rng).labels(terms) for half in halves]
-        alike = mean_agreements(trials)
-        refined = estimator._replace(steps=steps).fit(terms, trials[alike.argmax()])
+        trials = [fit(space, half, count, steps, own_rng) for half in halves]
+        alike = mean_agreements([trial.labels(compared) for trial in trials])
+        refined = estimator._replace(steps=steps).fit(terms, trials[alike.argmax()].labels(terms))
         posteriors = refined.posteriors(terms)
         labels = renumbered(posteriors.argmax(axis=0))
         doubt = 1 - float(posteriors.max(axis=0).mean())

@@ -4,6 +4,7 @@ A likelihood tells a bend as more flats, without end. True flats differ in that 
 give the same ones again, and in that they meet only where they cross.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -42,6 +43,8 @@ FEW_OUTLIERS = 0.03
 SEARCHES = 6
 FOUND_SHARE = 0.25
 """A refit with less of the gain has missed the flats, and is no second opinion: it tries again."""
+NEARLY_ALL = 0.8
+"""Of the rows, in exact flats after the first start. Real tables seldom reach it."""
 NESTED = 0.97
 """Of the rows, for one partition to count as a division of another."""
 
@@ -112,9 +115,20 @@ class Flats:
         return members_of(self.contest.search, self.contest.state)
 
 
-def seek(points: Floats, expected: int, rng: Generator, progress: Progress) -> Flats | None:
-    """None if the search finds no flats, or others on every half of the rows."""
+def seek(
+    points: Floats,
+    expected: int,
+    rng: Generator,
+    progress: Progress,
+    on_exact: Callable[[], None] | None = None,
+) -> Flats | None:
+    """None if the search finds no flats, or others on every half of the rows.
+
+    `on_exact` is called early on, if exact flats are all but certain.
+    """
     opening = open_contest(points, expected, rng, progress)
+    if on_exact and opening.exact_share >= NEARLY_ALL:
+        on_exact()
     if opening.traces_a_bend(rng):
         return None
     contest = finish_contest(opening, points, expected, rng)

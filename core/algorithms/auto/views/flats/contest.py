@@ -1,7 +1,7 @@
 """Refine every start, keep the best, and search again within each of its clusters."""
 
-from dataclasses import replace
-from functools import partial
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -88,7 +88,8 @@ class Contest(NamedTuple):
         return labels
 
 
-class Opening(NamedTuple):
+@dataclass(frozen=True)
+class Opening:
     """A sample, and the first start refined on it."""
 
     rows: Ints
@@ -97,16 +98,19 @@ class Opening(NamedTuple):
     """That a start makes."""
     state: State
 
+    @cached_property
+    def exact_share(self) -> float:
+        """Of the rows, in clusters that are a flat plus even noise."""
+        members = members_of(self.search, self.state)
+        return sum(len(each) for each in members if exact_dimension(each)) / len(self.rows)
+
     def traces_a_bend(self, rng: Generator) -> bool:
         """Whether it has found several rough pieces, which a second go cuts elsewhere.
 
         The rest of the search takes several times as long, and would only cut them finer.
         """
         search, state = self.search, self.state
-        if state.n_clusters < LEAST_BEND_PIECES:
-            return False
-        exact = sum(len(each) for each in members_of(search, state) if exact_dimension(each))
-        if exact >= PROMISING_SHARE * len(self.rows):
+        if state.n_clusters < LEAST_BEND_PIECES or self.exact_share >= PROMISING_SHARE:
             return False
         rows = sample_rows(len(self.rows), SECOND_GO_ROWS, rng)
         again = _on(search, search.sample.with_points(search.sample.points[rows]))
@@ -138,11 +142,11 @@ def finish_contest(
     opening: Opening, points: Floats, expected: int, rng: Generator, is_refit: bool = False
 ) -> Contest:
     """A refit searches within the clusters only if it ends with too few."""
-    rows, search, count, first = opening
+    rows, search, count = opening.rows, opening.search, opening.n_pieces
     others = map_seeded(
         lambda start, own_rng: _settle(search, start(search, count, own_rng)), STARTS[1:], rng
     )
-    best = max([first, *others], key=search.score)
+    best = max([opening.state, *others], key=search.score)
     search, state, strays = _with_strays(search, best, points, rows, rng)
     if not is_refit or state.n_clusters < expected:
         state = _divide(search, state, expected, rng)
