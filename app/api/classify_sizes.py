@@ -19,6 +19,7 @@ def check_rows(n_rows: int, settings: Settings, n_classes: int = 1) -> None:
     most, setting = min(
         (settings.max_classify_rows, "SUBSPACED_MAX_CLASSIFY_ROWS"),
         (settings.max_cells // n_classes, "SUBSPACED_MAX_CELLS"),
+        (settings.max_whole_cells // n_classes, "SUBSPACED_MAX_WHOLE_CELLS"),
     )
     if n_rows > most:
         raise ApiError(

@@ -46,7 +46,7 @@ async def import_model(
     request: Request, response: Response, service: Service, idempotency_key: IdempotencyKey = None
 ) -> ModelSummary:
     """Store an exported model under a new id. It gives the same posteriors as the original."""
-    limit = Limit.of(service.settings, "max_upload_bytes")
+    limit = Limit.of(service.settings, "max_upload_bytes", "max_whole_bytes")
     async with spooled(request, limit, service.settings.spool_dir) as file:
 
         def store() -> ModelSummary:
