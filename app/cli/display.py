@@ -93,7 +93,8 @@ def show_classified(answer: Classified) -> None:
 def show_drift(drift: Drift) -> None:
     """The verdict, the shares, and the features that moved."""
     verdict = ("Drifted.", "bold red") if drift.drifted else ("No drift.", "bold green")
-    results.print(plain(*verdict), plain(drift.summary), soft_wrap=True)
+    results.print(plain(*verdict))
+    results.print(plain(drift.summary), soft_wrap=True)
     results.print()
     table = _table("rows", "now", "expected", "")
     groups = [(f"in {named(each.label, each.name)}", each) for each in drift.clusters]
