@@ -7,7 +7,7 @@ from numpy.random import Generator
 from scipy.linalg import eigh
 from scipy.sparse import csr_array
 
-from core.arrays import Floats, Ints, membership_matrix, renumbered, unit_rows
+from core.arrays import Floats, Ints, renumbered, unit_rows
 from core.neighbours import nearest_rows
 from core.parallel import kernel
 from core.seeding import best_k_means
@@ -50,17 +50,16 @@ def neighbour_graph(points: Floats, count: int) -> csr_array:
 
 
 def cut(graph: csr_array, labels: Ints) -> Cut:
-    sources = np.repeat(labels, np.diff(graph.indptr))
-    total = graph.data.sum() or 1
-    shares = np.bincount(sources + 1, graph.data) / total
-    parted = graph.data[sources != labels[graph.indices]].sum()
-    return Cut(float(parted / total), float(1 - shares @ shares))
+    links = _links_between(graph, labels + 1)  # the outliers are one group
+    total = links.sum() or 1
+    shares = links.sum(axis=1) / total
+    np.fill_diagonal(links, 0)
+    return Cut(float(links.sum() / total), float(1 - shares @ shares))
 
 
 def with_one_fewer(graph: csr_array, labels: Ints) -> Ints:
     """The two clusters that are most linked, for their volumes, as one."""
-    members = membership_matrix(labels, int(labels.max()) + 1)
-    links = (members @ graph @ members.T).toarray()
+    links = _links_between(graph, labels)
     closeness = np.triu(links / np.outer(links.sum(axis=1), links.sum(axis=1)) + 1e-300, 1)
     kept, joining = divmod(int(closeness.argmax()), len(links))
     return renumbered(np.where(labels == joining, kept, labels))
@@ -81,6 +80,21 @@ def spectral_labels(graph: csr_array, smooth: Spectrum, count: int, rng: Generat
     indptr, indices = graph.indptr.astype(np.int64), graph.indices.astype(np.int64)
     move_rows(indptr, indices, graph.data, labels, int(labels.max()) + 1)
     return labels
+
+
+def _links_between(graph: csr_array, labels: Ints) -> Floats:
+    """(k, k): the weight of the links from each cluster to each."""
+    indptr, indices = graph.indptr.astype(np.int64), graph.indices.astype(np.int64, copy=False)
+    return _sum_links(indptr, indices, graph.data.astype(np.float64, copy=False), labels)
+
+
+@kernel
+def _sum_links(indptr: Ints, indices: Ints, weights: Floats, labels: Ints) -> Floats:
+    links = np.zeros((labels.max() + 1, labels.max() + 1))
+    for row in range(len(labels)):
+        for at in range(indptr[row], indptr[row + 1]):
+            links[labels[row], labels[indices[at]]] += weights[at]
+    return links
 
 
 @kernel

@@ -8,7 +8,7 @@ from scipy.stats import multivariate_t, yeojohnson, yeojohnson_llf, zscore
 from sklearn.datasets import make_blobs, make_moons
 from sklearn.metrics import adjusted_rand_score
 
-from core.algorithms.auto.graphs import neighbour_graph
+from core.algorithms.auto.graphs import cut, link, neighbour_graph, with_one_fewer
 from core.algorithms.auto.proposal import Patience, Scored, best_count, mean_agreements
 from core.algorithms.auto.smoothest import smoothest_functions
 from core.algorithms.auto.straightening import POWERS, straighten
@@ -125,3 +125,10 @@ def test_the_search_for_flats_ends_early_on_a_bend_but_not_on_flats_or_clouds():
     assert ends_early(np.sin(rng.uniform(-1, 1, (2000, 3)) @ rng.normal(0, 1.5, (3, 12))))
     assert not ends_early(manifolds(2000, 6, (3,) * 8, star=True)[0])
     assert not ends_early(oriented_subspaces(2000)[0])
+
+
+def test_a_cut_is_the_share_of_weight_between_clusters():
+    path = link(np.array([[1], [2], [3], [2]]), np.array([[1.0], [2], [3], [4]]))
+    assert cut(path, np.array([0, 0, 1, 1])) == pytest.approx((0.2, 1 - 0.2**2 - 0.8**2))
+    assert cut(path, np.array([-1, -1, 0, 0])).share == pytest.approx(0.2)
+    assert with_one_fewer(path, np.array([0, 1, 2, 2])).tolist() == [0, 0, 1, 1]
