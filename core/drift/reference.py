@@ -13,8 +13,10 @@ FEWEST_ROWS, MOST_ROWS = 500, 5000
 """Of the sample. At the most, a share's error is a seventh of the least change that counts."""
 SAMPLE_VALUES = 2**20
 """Between those bounds the sample has about this many, which take milliseconds to sort."""
-ASSESSED_ROWS = 256
-"""Of the sample, whose typicality is measured. That gives the optimism to within 0.04."""
+FEWEST_ASSESSED, MOST_ASSESSED = 256, 2000
+"""Rows of the sample whose typicality is measured. The fewest give the optimism to within 0.04."""
+ASSESSED_VALUES = 2**16
+"""Between those bounds they have about this many: assessing costs more than sorting."""
 LEAST_GROUP_ROWS = 20
 """With fewer, each end of a range would rest on a row or two."""
 MOST_CELLS = 20_000
@@ -32,6 +34,11 @@ def reference_rows(shape: Shape) -> Ints:
     """The positions, rising, of the rows to give to `reference_of`: a uniform sample."""
     wanted = SAMPLE_VALUES * shape.n_rows // max(shape.n_values, 1)
     return spaced_rows(shape.n_rows, min(max(wanted, FEWEST_ROWS), MOST_ROWS))
+
+
+def most_assessed(model: Model) -> int:
+    """The most rows that a reference's `outlier_share` rests on."""
+    return min(max(ASSESSED_VALUES // len(model.features), FEWEST_ASSESSED), MOST_ASSESSED)
 
 
 def reference_of(model: Model, sample: Points, predicted: Ints) -> Reference:
@@ -114,7 +121,7 @@ def _moments(points: Points) -> Floats:
 
 def _own_assessment(model: Model, sample: Points) -> tuple[float, float]:
     """The share of outliers, and the optimism: fresh rows have a mean typicality of one half."""
-    found = Predictor(model).assess(sample[spaced_rows(sample.shape[0], ASSESSED_ROWS)])
+    found = Predictor(model).assess(sample[spaced_rows(sample.shape[0], most_assessed(model))])
     optimism = 1.0 if found.typicality is None else 2 * float(found.typicality.mean()) - 1
     return round(float(found.outlier.mean()), 4), round(max(optimism, 0), 2)
 

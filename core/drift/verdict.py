@@ -5,6 +5,7 @@ import numpy as np
 from core.arrays import Floats, Mask
 from core.density.mixture import class_positions
 from core.drift.features import FeatureTests
+from core.drift.reference import most_assessed
 from core.drift.report import ClusterDrift, Drift, FeatureDrift, ShareDrift
 from core.drift.shares import Shares, threshold
 from core.drift.summary import Summary
@@ -37,7 +38,7 @@ def judge(model: Model, summary: Summary) -> Drift:
     tolerance = TOLERANCE + OPTIMISM_TOLERANCE * optimism
 
     usual = np.array([max(model.density.outlier_rate, own_outliers)])
-    outliers = Shares(usual, n, summary.n_outliers / m, m)
+    outliers = Shares(usual, n.clip(max=most_assessed(model)), summary.n_outliers / m, m)
     has_risen = _differ(outliers, tolerance)[0] and outliers.effect[0] > 0
     of_outliers = ShareDrift(share=outliers.found[0], expected=usual[0], drifted=bool(has_risen))
 

@@ -6,6 +6,8 @@ import pyarrow.parquet
 import pytest
 
 import worker.score
+from app.store import arrays
+from app.store.scores import ScoreBlock
 from tests.support.api import COLUMNS, POINTS, TRUTH, csv_text, documents, ok, refusal
 
 PARQUET = "application/vnd.apache.parquet"
@@ -209,3 +211,23 @@ def test_a_shard_whose_every_row_is_dropped_leaves_the_others_whole(start_api):
     model_id = api.fit(api.upload(columns=COLUMNS, missing="drop"))
     job = scored(api, model_id, api.upload("a,b,c,d\n1,NA,3,4\n1,2,3,4\nNA,2,3,4\n5,6,7,8\n"))
     assert as_parquet(api, job)["row"] == [1, 3]
+
+
+def test_scores_from_before_shards_are_read_and_deleted_but_have_no_drift(start_api, store):
+    api = start_api(workers=0)
+    job = store.jobs.add("score", {"dataset_id": "gone"}, queue_limit=1, model_id="gone")
+    stored = {"classes": np.frombuffer(b"[0,1]", np.uint8)}
+    for number in range(2):
+        one = np.array([number])
+        block = ScoreBlock(one, one, np.eye(2)[one], np.zeros(1), one > 0, arrays.pack_texts([]))
+        stored |= {f"{name}.{number}": array for name, array in block._asdict().items()}
+    store.leases.succeed(store.leases.claim(job.id), lambda c: arrays.write(c, job.id, stored))
+
+    assert api.get(f"/jobs/{job.id}/scores").text.splitlines() == [
+        "row,label,outlier,log_density,posterior_0,posterior_1",
+        "0,0,False,0.0,1.0,0.0",
+        "1,1,True,0.0,0.0,1.0",
+    ]
+    assert "again" in refusal(api.get(f"/jobs/{job.id}/drift"), 404)
+    ok(api.delete(f"/jobs/{job.id}/scores"), 204)
+    assert "deleted" in refusal(api.get(f"/jobs/{job.id}/scores"), 404)
