@@ -80,3 +80,13 @@ def test_a_model_is_the_same_with_any_number_of_threads(use_threads, algorithm, 
         found.append(fit(points, algorithm, labels=truth, **params))
     assert found[0].model.model_dump_json() == found[1].model.model_dump_json()
     assert np.array_equal(found[0].labels, found[1].labels)
+
+
+def test_a_view_that_was_begun_ahead_gives_the_same_model(use_threads):
+    points = np.random.default_rng(0).lognormal(size=(400, 4))
+    found = []
+    for threads in (1, 3):
+        use_threads(threads)
+        found.append(fit(points, "auto", min_clusters=5).model)
+    assert found[0].selection.view == "columns"
+    assert found[0].model_dump_json() == found[1].model_dump_json()
