@@ -10,7 +10,7 @@ from kombu import Connection
 from kombu.exceptions import KombuError
 from redis import RedisError
 
-from app.broker_url import kombu_url
+from app.settings.broker_url import kombu_url
 
 QUEUE = "subspaced"
 TASK = "subspaced.run_job"

@@ -11,11 +11,11 @@ import numpy as np
 
 from benchmarks import corpus, plain
 from benchmarks.tables import heading, row
-from core import resolution
 from core.algorithms import auto
 from core.algorithms.auto import choice
 from core.algorithms.auto.views import columns, curves, directions, expression, flats, subspaces
 from core.algorithms.auto.views.flats import contest, starts
+from core.data import resolution
 
 Off = Callable[[], AbstractContextManager[Any]]
 

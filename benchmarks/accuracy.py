@@ -13,7 +13,7 @@ from benchmarks.scores import accuracy, ari, labels_of, purity
 from benchmarks.service import Service
 from benchmarks.tables import heading, row
 from benchmarks.workloads import SEPC_PARAMS, TABLE_1, lac_example, public_set
-from core.arrays import Floats, Ints
+from core.numerics.arrays import Floats, Ints
 from core.synthetic import boxes, oriented_subspaces
 
 TUNED = json.loads(Path(__file__).with_name("paper_specs.json").read_text())

@@ -12,7 +12,7 @@ from benchmarks import peers
 from benchmarks.scores import ari
 from benchmarks.tables import heading, row
 from core.algorithms.auto import AutoParams
-from core.arrays import Floats, Ints, Points
+from core.numerics.arrays import Floats, Ints, Points
 from core.recipe import Recipe
 from core.training import Data, train
 

@@ -11,11 +11,11 @@ from scipy.sparse import csr_array
 from benchmarks.corpus import sets_of
 from benchmarks.tables import heading, row
 from core.algorithms.auto import AutoParams
-from core.arrays import Floats, Points, dense
 from core.drift.report import Drift
 from core.drift.summary import Summary, summarize
 from core.drift.verdict import judge
 from core.model import Model
+from core.numerics.arrays import Floats, Points, dense
 from core.prediction import Predictor
 from core.recipe import Recipe
 from core.training import Data, train

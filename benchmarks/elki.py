@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from core.arrays import Floats
+from core.numerics.arrays import Floats
 
 JAR = Path(os.environ.get("ELKI_JAR", "/usr/share/java/elki.jar"))
 LIMIT_SECONDS = 90

@@ -10,8 +10,8 @@ from contextlib import contextmanager, nullcontext
 from functools import partial
 from pathlib import Path
 
-from app.children import python_command
 from app.cli.temporary import free_port
+from app.runtime.children import python_command
 from benchmarks.service import Service
 from benchmarks.tables import duration, heading, row, seconds
 from benchmarks.workloads import TABLE_1, write_csv

@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from app.api.assignments import as_csv, as_json
-from app.model_file import to_file
+from app.api.routes.models.assignments import as_csv, as_json
+from app.documents.model_file import to_file
 from app.settings import Settings
 from app.store import Store
-from app.store.database import to_json
 from app.store.models import Assignments, NewModel
 from app.store.schema import migrate
+from app.store.sql.database import to_json
 from benchmarks.tables import duration, heading, row, seconds
 from core.algorithms.auto import AutoParams
 from core.model import Model

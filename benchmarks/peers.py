@@ -10,7 +10,7 @@ from sklearn.metrics import pairwise_distances_argmin, silhouette_score
 from sklearn.mixture import GaussianMixture
 from sklearn.preprocessing import normalize, scale
 
-from core.arrays import Floats, Ints, Points
+from core.numerics.arrays import Floats, Ints, Points
 
 MOST_AXES = 100
 FEW_AXES = 20

@@ -8,7 +8,7 @@ from sklearn.datasets import make_circles, make_moons
 
 from benchmarks.corpus import LabelledSet
 from benchmarks.workloads import TABLE_1, lac_example
-from core.arrays import Floats, Ints
+from core.numerics.arrays import Floats, Ints
 from core.synthetic import manifolds, oriented_subspaces
 
 DRAWS = 3

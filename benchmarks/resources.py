@@ -13,7 +13,7 @@ import psutil
 from benchmarks.service import Service
 from benchmarks.tables import duration, heading, row, seconds
 from benchmarks.workloads import topics, write_csv, write_npy
-from core.arrays import Floats
+from core.numerics.arrays import Floats
 from core.recipe import Recipe, Shape
 from core.registry import ALGORITHMS
 from core.synthetic import boxes, manifolds

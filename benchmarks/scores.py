@@ -6,7 +6,7 @@ from sklearn.metrics import adjusted_rand_score
 from sklearn.metrics.cluster import contingency_matrix
 
 from app.client import Client
-from core.arrays import OUTLIER, Ints
+from core.numerics.arrays import OUTLIER, Ints
 
 
 def labels_of(client: Client, model_id: str) -> Ints:

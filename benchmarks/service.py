@@ -11,12 +11,12 @@ from typing import Any, Self
 
 import psutil
 
-from app.children import python_command
 from app.cli.temporary import came_up, free_port
 from app.client import Client
 from app.client.bodies import body_of
+from app.runtime.children import python_command
 from app.settings import PREFIX
-from core.arrays import Floats
+from core.numerics.arrays import Floats
 
 
 class Service(ExitStack):

@@ -7,8 +7,8 @@ import time
 
 import numpy as np
 
-from app.children import python_command
 from app.cli.temporary import free_port
+from app.runtime.children import python_command
 from benchmarks.service import Service
 from benchmarks.tables import duration, heading, row
 

@@ -14,7 +14,7 @@ from benchmarks.scores import ari, labels_of
 from benchmarks.service import Service
 from benchmarks.tables import duration, heading, in_turn, row, seconds
 from benchmarks.workloads import SEPC_PARAMS, TABLE_1, write_csv
-from core.arrays import Floats, Ints
+from core.numerics.arrays import Floats, Ints
 from core.synthetic import boxes, manifolds, oriented_subspaces
 
 

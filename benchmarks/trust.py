@@ -11,9 +11,9 @@ from sklearn.preprocessing import StandardScaler
 
 from benchmarks.corpus import LabelledSet, sets_of
 from benchmarks.tables import heading, row
-from core.arrays import Floats, Points
 from core.density.calibration import LEAST_CHANCE
 from core.model import DensityParams
+from core.numerics.arrays import Floats, Points
 from core.prediction import Predictor
 from core.recipe import Recipe
 from core.registry import ALGORITHMS

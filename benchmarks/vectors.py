@@ -16,7 +16,7 @@ from benchmarks.scores import ari, labels_of
 from benchmarks.service import Service
 from benchmarks.tables import duration, heading, row, seconds
 from benchmarks.workloads import public_set, topics, write_npy
-from core.arrays import Floats, Ints, Reals
+from core.numerics.arrays import Floats, Ints, Reals
 
 N_ROWS, N_TOPICS = 200_000, 100
 BULK_ROWS = 20_000

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from pyarrow import csv, table
 
-from core.arrays import Floats, Ints, Reals, rows_by_label, unit_rows
+from core.numerics.arrays import Floats, Ints, Reals, rows_by_label, unit_rows
 from core.synthetic import manifolds
 
 

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple, Self
 
 from pydantic import Field
 
-from core.arrays import Floats, Ints, Mask
+from core.data.scaling import ScaleChoice
 from core.errors import UnsuitableError
 from core.model import Candidate, CrossValidation, Document, Selection
-from core.scaling import ScaleChoice
+from core.numerics.arrays import Floats, Ints, Mask
 
 MOST_CLUSTERS = 500
 

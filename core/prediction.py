@@ -5,16 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from core.arrays import Floats, Ints, Mask, Points, dense
-from core.categories import Coding
+from core.data.categories import Coding
+from core.data.gaps import has_gaps, zero_filled
+from core.data.scaling import to_scaled
 from core.density.calibration import typicality
 from core.density.histogram_likelihood import Component, HistogramLikelihood, distance_weights
 from core.density.mixture import Likelihood, Mixture, class_positions
 from core.density.part_likelihood import PartLikelihood
-from core.gaps import has_gaps, zero_filled
 from core.model import Cluster, Model
-from core.parallel import map_blocks
-from core.scaling import to_scaled
+from core.numerics.arrays import Floats, Ints, Mask, Points, dense
+from core.numerics.parallel import map_blocks
 
 EXPLAINED_FEATURES = 5
 

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass, field
 
+from core.data.scaling import ScaleChoice
 from core.model import DensityParams
 from core.partition import Params, Shape
-from core.scaling import ScaleChoice
 
 __all__ = ["Recipe", "Shape"]
 

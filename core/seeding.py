@@ -5,10 +5,10 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from core.arrays import Floats, Ints, Points, dense, means_by_label, renumbered, squared
-from core.geometry import squared_distances
-from core.parallel import kernel
-from core.products import combine
+from core.numerics.arrays import Floats, Ints, Points, dense, means_by_label, renumbered, squared
+from core.numerics.geometry import squared_distances
+from core.numerics.parallel import kernel
+from core.numerics.products import combine
 
 FEW_COLUMNS = 64
 """Up to here, k-means spends longer calling NumPy than computing, and so runs as one kernel."""

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.random import Generator
 
-from core.arrays import OUTLIER, Floats, Ints
+from core.numerics.arrays import OUTLIER, Floats, Ints
 
 EXTENT = 100
 """Of a cluster along each direction in which it is free."""

@@ -10,26 +10,26 @@ from scipy.sparse import csr_array
 
 from core.algorithms.auto import AutoParams
 from core.algorithms.classifier import ClassifierParams, Labelled
-from core.arrays import Ints, Mask, Points, dense, sample_rows
-from core.categories import Annotation, Coding, Mixed, Rows
-from core.census import Census, Fitted, census_of_held, census_of_source
+from core.data.categories import Annotation, Coding, Mixed, Rows
+from core.data.source import InMemory, RowSource, gather
+from core.data.table import Table, prepare
 from core.density.shortlist import Shortlist
-from core.description.document import LOW_AGREEMENT, describe_model
 from core.description.totals import Summariser
 from core.drift.reference import reference_of, reference_rows
 from core.errors import UnsuitableError
-from core.memory import BYTES_PER_ROW, WORKING_BYTES, memory_needed
 from core.model import Model
+from core.numerics.arrays import Ints, Mask, Points, dense, sample_rows
 from core.partition import Partition, Shape
+from core.pipeline.census import Census, Fitted, census_of_held, census_of_source
+from core.pipeline.document import LOW_AGREEMENT, describe_model
+from core.pipeline.memory import BYTES_PER_ROW, WORKING_BYTES, memory_needed
+from core.pipeline.mixture_fit import settle
+from core.pipeline.rare import find_rare_clusters, strays_wanted, with_rare_clusters
+from core.pipeline.sampling import held_count, sample_of_classes, with_true_priors
 from core.progress import Progress, held, portion, unobserved
-from core.rare import find_rare_clusters, strays_wanted, with_rare_clusters
 from core.recipe import Recipe
 from core.registry import ALGORITHMS
-from core.sampling import held_count, sample_of_classes, with_true_priors
-from core.settling import settle
-from core.source import InMemory, RowSource, gather
 from core.synthetic import manifolds
-from core.table import Table, prepare
 
 __all__ = [
     "BYTES_PER_ROW",

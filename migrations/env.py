@@ -4,8 +4,8 @@ from alembic import context
 from sqlalchemy import Connection
 
 from app.settings import load_settings
-from app.store.database import Database
-from app.store.tables import metadata
+from app.store.sql.database import Database
+from app.store.sql.tables import metadata
 
 
 def run(connection: Connection) -> None:

@@ -10,11 +10,11 @@ from multiprocessing.sharedctypes import RawValue
 from celery import Celery, signals
 
 from app.broker import TASK, create_celery
-from app.logs import configure_logging
+from app.runtime.logs import configure_logging
+from app.runtime.warm_up import warm_process
 from app.settings import Settings, load_settings
 from app.store import Store
 from app.store.errors import StoreError
-from app.warmth import warm_process
 from worker.runner import Runner
 
 logger = logging.getLogger(__name__)

@@ -4,13 +4,13 @@ import signal
 import threading
 from contextlib import suppress
 
-from app.children import stop_with_parent
-from app.logs import configure_logging
+from app.runtime.children import stop_with_parent
+from app.runtime.logs import configure_logging
+from app.runtime.warm_up import warm_process
 from app.settings import load_settings
 from app.store import Store
-from app.store.bell import POLL_SECONDS, QUEUED
 from app.store.errors import StoreError
-from app.warmth import warm_process
+from app.store.sql.notifier import POLL_SECONDS, QUEUED
 from worker.runner import Runner
 
 

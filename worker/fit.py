@@ -4,23 +4,23 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol, TypeVar
 
-from app.categories import FEW_VALUES, has_few_values, number_in
-from app.specs import parse_spec
+from app.documents.specs import parse_spec
+from app.matching.categories import FEW_VALUES, has_few_values, number_in
 from app.store import Store
 from app.store.arrays import VanishedError
+from app.store.arrays.texts import CodedLabels
 from app.store.datasets import UNLABELLED, Contents, Datasets
 from app.store.errors import NotFoundError
 from app.store.jobs import Job
-from app.store.leases import Result
+from app.store.jobs.leases import Result
 from app.store.models import Assignments, NewModel
-from app.store.texts import CodedLabels
 from core.algorithms.classifier import ClassifierParams
-from core.arrays import Points
-from core.categories import Annotation
+from core.data.categories import Annotation
 from core.model import Model
+from core.numerics.arrays import Points
+from core.pipeline.sampling import held_count
 from core.progress import Progress
 from core.recipe import Recipe, Shape
-from core.sampling import held_count
 from core.training import Data, train
 from worker.recent import RecentDataset
 from worker.refit import follow, followed_model
@@ -36,7 +36,7 @@ class Patiently(Protocol):
 
 @dataclass(frozen=True)
 class StoredRows:
-    """A dataset as a `core.source.RowSource`."""
+    """A dataset as a `core.data.source.RowSource`."""
 
     datasets: Datasets
     dataset_id: str

@@ -8,8 +8,8 @@ from contextlib import suppress
 from typing import Generic, Protocol, Self, TypeVar
 
 from app.store.errors import StoreError, UnavailableError
-from app.store.leases import Lease
-from app.store.shards import ShardLease
+from app.store.jobs.leases import Lease
+from app.store.jobs.shards import ShardLease
 
 BEAT_SECONDS = 0.25
 """Also how stale a job's progress can be, and how soon a cancelled job hears of it."""

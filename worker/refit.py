@@ -5,18 +5,18 @@ from contextlib import suppress
 
 import numpy as np
 
-from app.gaps import keeps_gaps, places, stored_values
+from app.matching.gaps import keeps_gaps, places, stored_values
+from app.matching.stored import plan_scoring
 from app.quoting import listing
-from app.scoring import plan_scoring
 from app.store import Store
 from app.store.errors import NotFoundError
 from app.store.jobs import Job
 from app.store.models import StoredModel
-from core.arrays import Ints, Points
 from core.errors import FitError
-from core.lineage import Comparison, compared_rows, match
 from core.model import Model
+from core.numerics.arrays import Ints, Points
 from core.progress import Progress
+from core.refits.lineage import Comparison, compared_rows, match
 
 READ_CELLS = 2**21
 """About how many stored numbers are read at once, to pick the sampled rows from."""

@@ -7,7 +7,7 @@ from contextlib import suppress
 from functools import cache, partial
 from typing import TypeVar
 
-from app.logs import logging_for_job
+from app.runtime.logs import logging_for_job
 from app.settings import Settings
 from app.store import Store
 from app.store.arrays import VanishedError
@@ -21,8 +21,8 @@ from app.store.errors import (
     UnavailableError,
 )
 from app.store.jobs import Job
-from app.store.leases import Lease
-from app.store.shards import ShardLease, ShardResult
+from app.store.jobs.leases import Lease
+from app.store.jobs.shards import ShardLease, ShardResult
 from core.errors import FitError
 from worker.fit import Fitter
 from worker.heartbeat import RETRY_SECONDS, AnyLease, Heartbeat, LeaseLostError, Lessor

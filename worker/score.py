@@ -5,22 +5,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.columns import MismatchError
-from app.gaps import keeps_gaps, places, stored_values
-from app.scoring import plan_scoring
+from app.matching.columns import MismatchError
+from app.matching.gaps import keeps_gaps, places, stored_values
+from app.matching.stored import plan_scoring
 from app.store import Store
 from app.store.arrays import pack_texts
 from app.store.jobs import Job
+from app.store.jobs.scores import ScoreBlock
+from app.store.jobs.shards import Conclusion, Layout, ShardLease
 from app.store.models import StoredModel
-from app.store.scores import ScoreBlock
-from app.store.shards import Conclusion, Layout, ShardLease
-from core.arrays import Ints, Points
-from core.cluster_names import ClusterNamer
 from core.drift.summary import Summary, summarize
 from core.drift.verdict import judge
 from core.errors import FitError
+from core.numerics.arrays import Ints, Points
 from core.prediction import Predictor
 from core.progress import Progress
+from core.refits.cluster_names import ClusterNamer
 
 BLOCK_CELLS = 2**20
 """About how many numbers are read and found at once: 8 MiB of them."""

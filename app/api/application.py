@@ -7,37 +7,26 @@ from importlib.metadata import version
 from fastapi import FastAPI
 from fastapi.routing import iter_route_contexts
 
-from app.api import (
-    classify,
-    datasets,
-    health,
-    inference,
-    jobs,
-    models,
-    models_transfer,
-    names,
-    pages,
-    previews,
-    scores,
-    signatures,
-)
-from app.api.access import AccessControl
-from app.api.chores import Chore
 from app.api.context import Context
-from app.api.docs import install_docs
-from app.api.errors import install_error_handlers
-from app.api.methods import HeadAsGet
-from app.api.predictors import REFRESH_SECONDS
-from app.api.prefix import PathPrefix
-from app.api.sweeper import (
+from app.api.context.periodic import Chore
+from app.api.context.predictors import REFRESH_SECONDS
+from app.api.context.sweeper import (
     SWEEP_SECONDS,
     TIDY_SECONDS,
     WATCH_SECONDS,
     reclaim_jobs,
     remove_abandoned_uploads,
 )
+from app.api.errors import install_error_handlers
+from app.api.middleware.access import AccessControl
+from app.api.middleware.head import HeadAsGet
+from app.api.middleware.prefix import PathPrefix
+from app.api.routes import classify, datasets, health, inference, jobs, models, names, pages, scores
+from app.api.routes.datasets import previews
+from app.api.routes.models import signatures, transfer
+from app.api.routing.openapi import install_docs
 from app.settings import Settings
-from app.store.bell import QUEUED
+from app.store.sql.notifier import QUEUED
 
 DESCRIPTION = """\
 Finds clusters that live in different subspaces of wide numeric data, says what defines each one,
@@ -67,7 +56,7 @@ def create_app(settings: Settings) -> FastAPI:
     )
     app.state.context = Context(settings)
     # Routes are tried in order, so the one whose latency matters most comes first.
-    resources = classify, datasets, jobs, models, models_transfer, names, scores, pages
+    resources = classify, datasets, jobs, models, transfer, names, scores, pages
     for resource in (*resources, previews, signatures, health, inference):
         app.include_router(resource.router)
     install_docs(app, needs_key=settings.needs_key)

@@ -8,11 +8,11 @@ from typing import Any, TypeVar
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
+from fastapi.routing import iter_route_contexts
 from pydantic import BaseModel, ValidationError
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
-from app.api.methods import allowed_methods
 from app.ingest import IngestError, TooLargeError
 from app.store.errors import (
     BlobMissingError,
@@ -113,7 +113,7 @@ def install_error_handlers(app: FastAPI) -> None:
 async def _handle(request: Request, error: Exception) -> Response:
     (status, detail), headers = explain(error), getattr(error, "headers", None)
     if status == HTTPStatus.METHOD_NOT_ALLOWED:
-        headers = {"Allow": allowed_methods(request)}
+        headers = {"Allow": _allowed_methods(request)}
     return problem_response(request, status, detail, headers)
 
 
@@ -141,3 +141,14 @@ def explain(error: Exception) -> tuple[int, str]:
 
 def is_disk_full(error: OSError) -> bool:
     return error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
+
+def _allowed_methods(request: Request) -> str:
+    """Starlette names only those of the first route that has the path."""
+    methods = {
+        method
+        for route in iter_route_contexts(request.app.routes)
+        if route.methods and route.path_regex.match(request.scope["path"])
+        for method in route.methods
+    } or {"GET"}  # The files under /docs belong to no route.
+    return ", ".join(sorted(methods | {"HEAD"} if "GET" in methods else methods))

@@ -9,12 +9,12 @@ from types import FrameType
 import uvicorn
 
 from app.api.application import create_app
-from app.api.observer import Observer
+from app.api.middleware.request_log import Observer
 from app.api.parsers.template import TEMPLATE
-from app.children import stop_with_parent
-from app.logs import configure_logging
+from app.runtime.children import stop_with_parent
+from app.runtime.logs import configure_logging
+from app.runtime.warm_up import warm_process
 from app.settings import Settings, SetupError, load_settings
-from app.warmth import warm_process
 
 SHUTDOWN_SECONDS = 5
 """How long requests in flight have to finish."""

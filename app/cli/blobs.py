@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from app.logs import configure_logging
+from app.runtime.logs import configure_logging
 from app.settings import MIB, SetupError, load_settings
 
 if TYPE_CHECKING:
     from app.store.blobs import Blobs
-    from app.store.database import Database
+    from app.store.sql.database import Database
 
 commands = typer.Typer(
     help="Look after the object storage at SUBSPACED_BLOB_URL.", no_args_is_help=True
@@ -28,8 +28,8 @@ def move(
     The service may run meanwhile, with the same SUBSPACED_BLOB_URL.
     A move that was stopped goes on when it is run again.
     """
-    from app.store.blob_setup import require_stored_objects
-    from app.store.moving import Mover
+    from app.store.arrays.moving import Mover
+    from app.store.blobs.setup import require_stored_objects
 
     with _opened() as (database, blobs):
         require_stored_objects(database, blobs)
@@ -46,7 +46,7 @@ def orphans(
     yes: Annotated[bool, typer.Option("--yes", help="Do not ask.")] = False,
 ) -> None:
     """List the objects that this database does not know, such as those made after its backup."""
-    from app.store.orphans import find_orphans
+    from app.store.blobs.orphans import find_orphans
 
     with _opened() as (database, blobs):
         found = find_orphans(database, blobs)
@@ -68,9 +68,9 @@ def orphans(
 @contextmanager
 def _opened() -> Iterator[tuple["Database", "Blobs"]]:
     from app.store.blobs import blobs_for
-    from app.store.database import Database
     from app.store.errors import BlobsUnavailableError, StoreError
     from app.store.schema import migrate
+    from app.store.sql.database import Database
 
     settings = load_settings()
     configure_logging(settings)

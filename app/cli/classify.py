@@ -36,7 +36,7 @@ def classify(
     api_key: ApiKey = None,
 ) -> None:
     """Classify the rows of a file. A terminal shows the first; a pipe gets them all, as CSV."""
-    from app.api.score_files import as_csv, as_parquet
+    from app.api.routes.scores.files import as_csv, as_parquet
 
     options: dict[str, Any] = {"explain": explain, **reading_query(read)}
     refuse_to_overwrite(file, output)
@@ -60,7 +60,7 @@ def classify(
 
 def _columns(answer: Classified) -> dict[str, Any]:
     """As a scoring job gives them."""
-    from app.api.score_files import score_columns
+    from app.api.routes.scores.files import score_columns
 
     explanations = {
         "distance": [each.distance for each in answer.explanations or ()],

@@ -16,7 +16,7 @@ from app.cli.options import (
     refuse_to_overwrite,
 )
 from app.cli.progress import watch
-from app.naming import NAME_RULE, is_name
+from app.documents.model_names import NAME_RULE, is_name
 from subspaced import ServiceError
 
 

@@ -8,9 +8,9 @@ from typing import Annotated
 
 import typer
 
-from app.children import Children, python_command, stop_with_parent
-from app.folders import provide_folders
-from app.logs import configure_logging
+from app.runtime.children import Children, python_command, stop_with_parent
+from app.runtime.folders import provide_folders
+from app.runtime.logs import configure_logging
 from app.settings import SetupError, load_settings
 
 logger = logging.getLogger("subspaced")
@@ -39,8 +39,8 @@ def serve(
     configure_logging(settings)
     provide_folders(settings)
 
-    from app.api.access import is_loopback
-    from app.api.metrics import counted_together
+    from app.api.context.metrics import counted_together
+    from app.api.middleware.access import is_loopback
     from app.api.server import bind, prepare
     from app.store.schema import migrate
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import httpx
 
-from app.children import python_command
+from app.runtime.children import python_command
 from app.settings import SetupError
 
 _POLL_SECONDS = 0.05

@@ -7,17 +7,17 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from app.columns import NO_FEATURES
+from app.ingest.columns.evidence import Evidence
+from app.ingest.columns.roles import choose_roles
 from app.ingest.errors import IngestError
-from app.ingest.evidence import Evidence
 from app.ingest.frame import Frame, as_text
 from app.ingest.limits import Limits
 from app.ingest.options import ReadOptions
 from app.ingest.reading import open_table
-from app.ingest.roles import choose_roles
 from app.ingest.table import Table
-from core.arrays import dense
+from app.matching.columns import NO_FEATURES
 from core.model import Document
+from core.numerics.arrays import dense
 
 Role = Literal["feature", "category", "annotation", "label", "id", "ignored"]
 

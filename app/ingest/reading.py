@@ -8,11 +8,16 @@ from email.message import Message
 from pathlib import Path
 from typing import Any
 
-from app.columns import NO_FEATURES, Features
-from app.ingest import archive, sniff
-from app.ingest.assemble import assemble
-from app.ingest.draft import Draft
 from app.ingest.errors import IngestError
+from app.ingest.files import archive, sniff
+from app.ingest.files.source import (
+    Source,
+    as_utf8,
+    guess_code_page,
+    head_of,
+    marked_encoding,
+    size_of,
+)
 from app.ingest.formats import (
     arff,
     arrays,
@@ -25,18 +30,13 @@ from app.ingest.formats import (
 )
 from app.ingest.frame import Frame
 from app.ingest.limits import Limits
-from app.ingest.matching import match_features
-from app.ingest.missing import Settled, settle_missing
+from app.ingest.matrix.assemble import assemble
+from app.ingest.matrix.draft import Draft
+from app.ingest.matrix.missing import Settled, settle_missing
 from app.ingest.options import Format, ReadOptions
-from app.ingest.source import (
-    Source,
-    as_utf8,
-    guess_code_page,
-    head_of,
-    marked_encoding,
-    size_of,
-)
+from app.ingest.points.matching import match_features
 from app.ingest.table import Table
+from app.matching.columns import NO_FEATURES, Features
 
 Reader = Callable[[Source], Frame | Draft]
 

@@ -6,10 +6,10 @@ from itertools import chain
 import numpy as np
 from scipy import sparse
 
-from app.columns import Naming
 from app.ingest.options import Missing
-from core.arrays import Floats, Ints, Mask, Points
-from core.categories import Annotation
+from app.matching.columns import Naming
+from core.data.categories import Annotation
+from core.numerics.arrays import Floats, Ints, Mask, Points
 
 
 @dataclass

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from app.report.wording import number
-from core.arrays import Floats
+from core.numerics.arrays import Floats
 
 
 class Tick(NamedTuple):

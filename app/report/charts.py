@@ -8,9 +8,9 @@ import numpy as np
 
 from app.report.canvas import Scale, Tick, bars_path, line_path
 from app.report.wording import counted, number, shorten
-from app.store.excerpts import CHARTED_AXES, CHARTED_VARIANCES
-from core.arrays import Floats
+from app.store.models.excerpts import CHARTED_AXES, CHARTED_VARIANCES
 from core.model import KNOTS, Cluster, Histogram, Model, Range, Split, Trait
+from core.numerics.arrays import Floats
 
 WIDTH, FLOOR = 220, 68
 """Of a chart, in pixels; the ticks go under the floor."""

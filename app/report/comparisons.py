@@ -7,8 +7,8 @@ import numpy as np
 
 from app.report.canvas import Scale, Tick, dots_path, line_path
 from app.report.wording import shorten
-from core.arrays import OUTLIER, Floats, Ints
 from core.model import Confusion, Model, Reliability, Roc
+from core.numerics.arrays import OUTLIER, Floats, Ints
 
 PLOT_WIDTH, PLOT_HEIGHT = 560, 370
 SQUARE_SIDE = 240

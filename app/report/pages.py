@@ -12,7 +12,7 @@ import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from app.report import changes, charts, choices, comparisons, wording
-from app.store.excerpts import CHARTED_CLUSTERS
+from app.store.models.excerpts import CHARTED_CLUSTERS
 from core.model import TRUSTED_STABILITY, Model
 
 CONTENT_POLICY = (

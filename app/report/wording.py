@@ -8,9 +8,9 @@ from typing import Any
 
 from markupsafe import Markup
 
-from core.arrays import OUTLIER
 from core.description.figures import plain
 from core.model import Cluster
+from core.numerics.arrays import OUTLIER
 
 _PALETTE = (
     *("#2f6fde", "#e8710a", "#12a37f", "#d6408b", "#8153d6"),

@@ -1,17 +1,17 @@
 """The tables, and the only code that queries them."""
 
 from app.settings import Settings
-from app.store.array_sets import ArraySets
-from app.store.bell import bell_for
+from app.store.arrays.sets import ArraySets
 from app.store.blobs import blobs_for
-from app.store.database import Database
 from app.store.datasets import Datasets
 from app.store.jobs import Jobs
-from app.store.leases import Leases
+from app.store.jobs.leases import Leases
+from app.store.jobs.scores import Scores
+from app.store.jobs.shards import Shards
 from app.store.models import Models
-from app.store.names import Names
-from app.store.scores import Scores
-from app.store.shards import Shards
+from app.store.models.names import Names
+from app.store.sql.database import Database
+from app.store.sql.notifier import bell_for
 
 
 class Store:

@@ -11,9 +11,9 @@ from filelock import FileLock
 from sqlalchemy import Connection, func, select
 
 from app.settings import Settings, SetupError
-from app.store.blob_setup import prepare_blobs
-from app.store.database import Database
+from app.store.blobs.setup import prepare_blobs
 from app.store.errors import DiskFullError, UnavailableError
+from app.store.sql.database import Database
 
 _ADVISORY_LOCK = int.from_bytes(b"subspace")
 PATIENCE_SECONDS = 15

@@ -17,7 +17,7 @@ class Algorithm(NamedTuple):
     takes_sparse: bool = False
     most_features: int | None = None
     takes_categories: bool = False
-    """If so, `fit` gets a `core.categories.Mixed` in place of points that have some."""
+    """If so, `fit` gets a `core.data.categories.Mixed` in place of points that have some."""
 
     def takes(self, shape: Shape) -> bool:
         narrow_enough = self.most_features is None or shape.n_features <= self.most_features

@@ -11,7 +11,10 @@ from pydantic import Field
 from scipy.special import xlogy
 
 from core.algorithms.auto import count_clusters
-from core.arrays import (
+from core.data.resolution import variance_floors
+from core.data.scaling import ScaleChoice
+from core.model import Candidate
+from core.numerics.arrays import (
     Floats,
     Ints,
     Points,
@@ -21,13 +24,10 @@ from core.arrays import (
     sample_points,
     squared,
 )
-from core.geometry import squared_distances
-from core.model import Candidate
-from core.parallel import map_blocks, map_items
+from core.numerics.geometry import squared_distances
+from core.numerics.parallel import map_blocks, map_items
 from core.partition import CountedParams, Group, Partition, Shape
 from core.progress import Progress, held, portion
-from core.resolution import variance_floors
-from core.scaling import ScaleChoice
 from core.seeding import scattered_rows
 
 H_MULTIPLES = (9, 3, 1, 1 / 3, 1 / 9)

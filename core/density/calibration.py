@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from core.arrays import Floats, Ints
 from core.density.kernels import bayes_rule
 from core.model import Calibration
+from core.numerics.arrays import Floats, Ints
 
 TEMPERATURES = np.geomspace(0.5, 1e4, 12)
 """Where the search starts. The pixels of a face overstate log odds hundreds of times."""

@@ -4,15 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from core.arrays import LARGEST_VALUE, Floats, Ints, Points
+from core.data.resolution import Floors
 from core.density.calibration import SOFTEST_TAIL
 from core.density.histogram import Histograms, fit_histograms
 from core.density.histogram_likelihood import distance_weights, shell_term
 from core.density.kernels import add_histograms
 from core.density.manifold import MOST_WIDE_AXES, Manifold, fit_manifold, locate_as_fresh
 from core.model import ClusterDensity, DensityParams
+from core.numerics.arrays import LARGEST_VALUE, Floats, Ints, Points
 from core.partition import Group
-from core.resolution import Floors
 
 MOST_MEMBERS = 4000
 """A larger cluster is fitted on a sample: this fills 34 bins and places a 1 % cut-off well."""

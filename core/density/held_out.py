@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.random import Generator
 
-from core.arrays import Floats, Ints, Points
-from core.categories import Coding
+from core.data.categories import Coding
 from core.density.mixture import Mixture
 from core.density.parts import fit_parts
-from core.parallel import map_seeded
+from core.numerics.arrays import Floats, Ints, Points
+from core.numerics.parallel import map_seeded
 from core.partition import Smoothing
 
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import exprel
 
-from core.arrays import Floats, Ints
 from core.model import KNOTS, Histogram
+from core.numerics.arrays import Floats, Ints
 
 PRIOR_FREEDOM = 6
 PRIOR_COUNT = 8.0

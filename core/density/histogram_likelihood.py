@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaln, softmax
 
-from core.arrays import Floats, Points, dense
-from core.categories import NUMERIC, Chances
+from core.data.categories import NUMERIC, Chances
 from core.density.kernels import add_histograms, subtract_squares
 from core.density.marginals import Ellipsoid, Marginals
-from core.geometry import squared_distances
 from core.model import KNOTS, ClusterDensity, Histogram
+from core.numerics.arrays import Floats, Points, dense
+from core.numerics.geometry import squared_distances
 
 STAND_IN_FREEDOM = 20
 """Of the Student t that scores rows with gaps: nearly normal, but with tails as histograms have."""

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from core.arrays import Floats, Ints
 from core.model import KNOTS
-from core.parallel import kernel
+from core.numerics.arrays import Floats, Ints
+from core.numerics.parallel import kernel
 
 NEGLIGIBLE_NATS = 40.0
 """A term so far below another is lost in the rounding of their sum."""

@@ -4,9 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from core.arrays import Floats, Ints, Points, column_moments, is_sparse
+from core.data.resolution import Floors
 from core.density.histogram_likelihood import distance_weights
-from core.geometry import (
+from core.model import Kind
+from core.numerics.arrays import Floats, Ints, Points, column_moments, is_sparse
+from core.numerics.geometry import (
     CLEAR_GAP,
     EXACT_UP_TO,
     MOST_AXES,
@@ -17,9 +19,7 @@ from core.geometry import (
     principal_axes,
     squared_distances,
 )
-from core.model import Kind
 from core.partition import Group
-from core.resolution import Floors
 
 FOLDS = 5
 AMPLE_ROWS_PER_AXIS = 50

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaln
 
-from core.arrays import LARGEST_VALUE, Floats, Ints
-from core.categories import Chances
+from core.data.categories import Chances
 from core.density.kernels import known_distances, log_sums
+from core.numerics.arrays import LARGEST_VALUE, Floats, Ints
 
 
 def student_peak(freedom: float, width: int | Ints) -> Floats:

@@ -7,13 +7,13 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from core.arrays import Floats, Ints, Points, dense
+from core.data.gaps import has_gaps, zero_filled
 from core.density.kernels import bayes_rule, log_sums
 from core.density.marginals import Marginals
 from core.density.part_likelihood import PartLikelihood
 from core.density.shortlist import UNDECIDED, Shortlist
-from core.gaps import has_gaps, zero_filled
-from core.parallel import map_blocks
+from core.numerics.arrays import Floats, Ints, Points, dense
+from core.numerics.parallel import map_blocks
 from core.progress import Progress, unobserved
 
 

@@ -4,14 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from core.arrays import LARGEST_VALUE, NARROW, Floats, Ints, Points, dense
-from core.categories import Chances, Coding
+from core.data.categories import Chances, Coding
+from core.data.terms import weigh_terms
 from core.density.kernels import log_sums, subtract_squares
 from core.density.marginals import Ellipsoid, Marginals, student_fall, student_peak
 from core.density.shortlist import LEAST_AXES, Shortlist
-from core.geometry import squared_distances
 from core.model import Part, PartSpace
-from core.terms import weigh_terms
+from core.numerics.arrays import LARGEST_VALUE, NARROW, Floats, Ints, Points, dense
+from core.numerics.geometry import squared_distances
 
 
 class PartLikelihood:

@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from core.arrays import Floats, Ints, Points, rows_by_label, spaced_rows
+from core.data.resolution import variance_floors
 from core.density.cluster import MOST_MEMBERS, FittedCluster, fit_cluster
 from core.density.histogram_likelihood import Component, HistogramLikelihood
 from core.model import DensityParams
-from core.parallel import map_items
+from core.numerics.arrays import Floats, Ints, Points, rows_by_label, spaced_rows
+from core.numerics.parallel import map_items
 from core.partition import Group
 from core.progress import Progress, unobserved
-from core.resolution import variance_floors
 
 SKETCHED_WIDTH = 200
 """In more features, a manifold that only describes its cluster would outweigh the rest of the

@@ -10,7 +10,12 @@ import numpy as np
 from numpy.random import Generator
 from scipy.sparse import csr_array
 
-from core.arrays import (
+from core.data.categories import NUMERIC, Coding
+from core.data.scaling import LEAST_WITHIN_SHARE
+from core.data.terms import term_weights, weigh_terms
+from core.density.part_likelihood import PartLikelihood
+from core.model import Part, PartSpace
+from core.numerics.arrays import (
     LARGEST_VALUE,
     NARROW,
     Floats,
@@ -22,15 +27,10 @@ from core.arrays import (
     tame,
     unit_rows,
 )
-from core.categories import NUMERIC, Coding
-from core.density.part_likelihood import PartLikelihood
-from core.geometry import NOISE_MARGIN, ROUND_OFF, falling_eigen, leading_axes
-from core.model import Part, PartSpace
-from core.parallel import map_items
+from core.numerics.geometry import NOISE_MARGIN, ROUND_OFF, falling_eigen, leading_axes
+from core.numerics.parallel import map_items
 from core.partition import Smoothing
-from core.scaling import LEAST_WITHIN_SHARE
 from core.seeding import k_means
-from core.terms import term_weights, weigh_terms
 
 FREEDOM = 8
 """Tails heavy enough for real columns. From 3 to 30 the corpus's figures hardly move."""

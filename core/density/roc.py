@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from core.arrays import Floats, Mask
 from core.model import Roc
+from core.numerics.arrays import Floats, Mask
 
 MOST_POINTS = 200
 SUREST_LOG_ODDS = 690

@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from core.arrays import Floats, Ints, Reals
-from core.geometry import squared_distances
-from core.parallel import kernel
+from core.numerics.arrays import Floats, Ints, Reals
+from core.numerics.geometry import squared_distances
+from core.numerics.parallel import kernel
 
 UNDECIDED = -1
 """In place of the label of a row that has a gap, or that too many parts could claim."""

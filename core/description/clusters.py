@@ -4,15 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from core.arrays import NARROW, Floats, Ints, dense, is_sparse, spaced_rows
+from core.data.scaling import to_units
 from core.density.cluster import FittedCluster
 from core.description.relations import MOST_TERMS
 from core.description.setting import Setting
 from core.description.summary import summarise
 from core.description.traits import category_traits, numeric_traits
 from core.model import Cluster, Explanation, Part, Range, TypicalRow
+from core.numerics.arrays import NARROW, Floats, Ints, dense, is_sparse, spaced_rows
 from core.partition import Group
-from core.scaling import to_units
 
 TOP_FEATURES = 10
 TYPICAL_ROWS = 3

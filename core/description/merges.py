@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from core.arrays import Ints
-from core.hierarchy import ward
 from core.model import Merge, Selection
+from core.numerics.arrays import Ints
+from core.numerics.hierarchy import ward
 from core.partition import Partition
 
 

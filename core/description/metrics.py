@@ -5,9 +5,9 @@ from typing import TypedDict
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from core.arrays import OUTLIER, Floats, Ints, Points, column_moments, spaced_rows
 from core.model import Cluster, Confusion, Metrics
-from core.parallel import slices
+from core.numerics.arrays import OUTLIER, Floats, Ints, Points, column_moments, spaced_rows
+from core.numerics.parallel import slices
 
 MOST_CLASSES = 1000
 """A label column with more distinct values is an identifier: nothing is measured against it."""

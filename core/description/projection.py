@@ -4,9 +4,16 @@ import numpy as np
 from numpy.random import Generator
 from scipy.linalg import eigh
 
-from core.arrays import OUTLIER, Ints, Points, rows_by_label, sample_rows, without_empty_columns
-from core.geometry import principal_axes
 from core.model import Projection
+from core.numerics.arrays import (
+    OUTLIER,
+    Ints,
+    Points,
+    rows_by_label,
+    sample_rows,
+    without_empty_columns,
+)
+from core.numerics.geometry import principal_axes
 
 SHOWN_ROWS = 1200
 LEAST_SHOWN = 12

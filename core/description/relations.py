@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from core.arrays import Floats, Ints
 from core.description.figures import plain
 from core.model import Relation
+from core.numerics.arrays import Floats, Ints
 
 MOST_RELATIONS = 4
 MOST_TERMS = 8

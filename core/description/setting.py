@@ -6,12 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
-from core.arrays import Floats, Ints, Mask, Points, dense, is_sparse, spaced_rows
+from core.data.scaling import to_units
+from core.data.table import Table
 from core.description.relations import MOST_TERMS, UNEXPLAINED, find_relations
 from core.description.totals import Summary, Tally, Totals
 from core.model import Relation
-from core.scaling import to_units
-from core.table import Table
+from core.numerics.arrays import Floats, Ints, Mask, Points, dense, is_sparse, spaced_rows
 
 RELATED_ROWS = 1000
 """Relations are sought among so many whole rows."""

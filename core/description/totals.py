@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from core.arrays import Floats, Ints, Points, dense
-from core.categories import UNKNOWN, Annotation
-from core.parallel import kernel
-from core.table import Table
+from core.data.categories import UNKNOWN, Annotation
+from core.data.table import Table
+from core.numerics.arrays import Floats, Ints, Points, dense
+from core.numerics.parallel import kernel
 
 
 class Totals(NamedTuple):

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from core.arrays import Floats, Ints, Points, dense, is_sparse, unit_rows
 from core.description.setting import Setting
 from core.model import CategoryTrait, Trait
+from core.numerics.arrays import Floats, Ints, Points, dense, is_sparse, unit_rows
 
 MOST_TRAITS = 8
 LEAST_SHIFT = 0.25

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from core.arrays import Floats, Ints
-from core.categories import Coding
+from core.data.categories import Coding
 from core.drift.reference import LEAST_GROUP_ROWS
 from core.drift.report import Change, FeatureDrift
 from core.drift.shares import Shares, threshold
 from core.drift.summary import ABOVE, BELOW, GAP, STEPS, Summary
 from core.model import Model, Reference
+from core.numerics.arrays import Floats, Ints
 
 MOST_LISTED = 100
 POOLED_TOLERANCE = 0.1

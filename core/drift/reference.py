@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from core.arrays import Floats, Ints, Points, dense, rows_by_label, spaced_rows
-from core.categories import Coding
+from core.data.categories import Coding
 from core.drift.summary import count
 from core.model import Model, Reference
+from core.numerics.arrays import Floats, Ints, Points, dense, rows_by_label, spaced_rows
 from core.prediction import Predictor
 from core.recipe import Shape
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri, rel_entr
 
-from core.arrays import Floats
+from core.numerics.arrays import Floats
 
 
 class Shares(NamedTuple):

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from core.arrays import Floats, Ints, Mask, Points, dense
-from core.categories import Coding
+from core.data.categories import Coding
 from core.model import Model, Reference
-from core.parallel import kernel
+from core.numerics.arrays import Floats, Ints, Mask, Points, dense
+from core.numerics.parallel import kernel
 
 BELOW, ABOVE, GAP = range(3)
 """What is counted of each feature. Counts hold a run of the features for each, then the values."""

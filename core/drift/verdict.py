@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from core.arrays import Floats, Mask
 from core.density.mixture import class_positions
 from core.drift.features import FeatureTests
 from core.drift.reference import most_assessed
@@ -10,6 +9,7 @@ from core.drift.report import ClusterDrift, Drift, FeatureDrift, ShareDrift
 from core.drift.shares import Shares, threshold
 from core.drift.summary import Summary
 from core.model import Model
+from core.numerics.arrays import Floats, Mask
 
 FALSE_ALARMS = 0.05
 """How often a like batch may be called drifted. Half is the features', and a quarter each the

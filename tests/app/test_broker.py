@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from kombu import Connection
 
 from app.broker import BrokerDownError, Publisher
-from app.broker_url import kombu_url
+from app.settings.broker_url import kombu_url
 from tests.support.api import ok
 from tests.support.servers import Redis
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 
-from core.products import combine, weighted_sums
+from core.numerics.products import combine, weighted_sums
 from core.seeding import k_means, scattered_rows
 
 

@@ -11,8 +11,8 @@ from typer.testing import CliRunner
 
 from app.cli import cli
 from app.settings import SetupError
-from app.store.leases import MAX_ATTEMPTS
-from app.store.tables import chunks, new_id
+from app.store.jobs.leases import MAX_ATTEMPTS
+from app.store.sql.tables import chunks, new_id
 from tests.support.api import NPY, POINTS, eventually, npy, ok, refusal
 from tests.support.relay import Relay
 from tests.support.stored import write

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from sqlalchemy import select
 
-from app.store.tables import scorings, shards
+from app.store.sql.tables import scorings, shards
 from tests.support.api import COLUMNS, POINTS, csv_text, eventually, ok
 
 HELD_SHARD = Path(__file__).parents[1] / "support" / "held_shard"

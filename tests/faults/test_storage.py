@@ -13,7 +13,7 @@ from sqlalchemy import event, func, select
 
 from app.store.datasets import Contents
 from app.store.errors import DiskFullError
-from app.store.tables import chunks
+from app.store.sql.tables import chunks
 from tests.support.api import NPY, POINTS, eventually, npy, ok, refusal
 from tests.support.rigging import HELD
 from tests.support.servers import Postgres

@@ -8,7 +8,7 @@ import pytest
 import redis
 
 from app.broker import QUEUE, Publisher
-from app.store.tables import jobs
+from app.store.sql.tables import jobs
 from tests.support.api import eventually, ok
 from tests.support.rigging import FATAL, HELD
 from tests.support.servers import Redis

@@ -9,7 +9,7 @@ from sqlalchemy import text
 
 from app.settings import Settings, SetupError
 from app.store import Store, schema
-from app.store.tables import metadata
+from app.store.sql.tables import metadata
 from tests.support.api import free_port, refusal
 from tests.support.released import RELEASED, restore
 

@@ -2,9 +2,12 @@
 
 import io
 import zipfile
+from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.parquet as pq
+
+PUMPS = Path(__file__).parents[2] / "docs" / "pumps.csv"
 
 
 def zipped(members):

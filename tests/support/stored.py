@@ -2,7 +2,7 @@
 
 from sqlalchemy import func, select
 
-from app.store.tables import metadata
+from app.store.sql.tables import metadata
 
 
 def write(store, owner_id, parent_id=None, *, keep=True, **named):
@@ -22,3 +22,9 @@ def leftovers(store):
             if connection.scalar(select(func.count()).select_from(table))
         ]
     return tables + (store.blobs.folders() if store.blobs else [])
+
+
+def stored_rows(store):
+    with store.database.read() as connection:
+        counts = (select(func.count()).select_from(table) for table in metadata.tables.values())
+        return sum(map(connection.scalar, counts))

@@ -2,8 +2,8 @@
 
 import pytest
 
-from app.store.scores import Scores
-from app.store.shards import ShardResult
+from app.store.jobs.scores import Scores
+from app.store.jobs.shards import ShardResult
 from tests.support.api import eventually, ok
 from worker import heartbeat, runner
 

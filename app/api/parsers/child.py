@@ -21,11 +21,11 @@ from app.api.errors import explain, is_disk_full
 from app.api.parsers.caps import Caps
 from app.api.parsers.channel import Channel, ClosedError, Message
 from app.api.parsers.memory import memory_held
-from app.logs import configure_logging, request_id
+from app.runtime.logs import configure_logging, request_id
 from app.settings import MIB, Settings
 from app.store import Store
 from app.store.errors import DiskFullError
-from core import parallel
+from core.numerics import parallel
 
 Task = Callable[..., Message]
 """A module's function of a `Parser` and of keywords, which arrive as their annotations say."""

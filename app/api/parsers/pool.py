@@ -17,7 +17,7 @@ from app.api.parsers.channel import Channel, ClosedError, Message
 from app.api.parsers.child import Task
 from app.api.parsers.memory import memory_left
 from app.api.parsers.template import TEMPLATE
-from app.logs import request_id
+from app.runtime.logs import request_id
 from app.settings import MIB, Settings
 
 logger = logging.getLogger(__name__)

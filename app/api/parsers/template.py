@@ -17,7 +17,7 @@ from contextlib import suppress
 from importlib import import_module
 from typing import NoReturn
 
-from app.children import python_command
+from app.runtime.children import python_command
 
 _PRELOADED = "app.api.application"
 """Every task is in a module that this one imports."""

@@ -2,8 +2,7 @@
 
 import re
 
-from app.ingest.body import Body
-from app.ingest.draft import Draft
+from app.ingest.files.source import Source
 from app.ingest.formats import arff_sparse
 from app.ingest.formats.arff_attributes import read_attributes
 from app.ingest.formats.delimited import DelimitedText, first_chunk
@@ -11,7 +10,8 @@ from app.ingest.formats.dialect import Dialect
 from app.ingest.formats.lines import LineCounter
 from app.ingest.frame import Frame
 from app.ingest.layout import Layout
-from app.ingest.source import Source
+from app.ingest.layout.body import Body
+from app.ingest.matrix.draft import Draft
 
 
 def read(source: Source) -> Frame | Draft:

@@ -4,8 +4,8 @@ import re
 from typing import NamedTuple
 
 from app.ingest.errors import IngestError, quote
+from app.ingest.files.source import Source
 from app.ingest.formats.lines import read_line
-from app.ingest.source import Source
 
 QUOTED = r"""'(?:\\.|[^'\\])*+'|"(?:\\.|[^"\\])*+\""""
 

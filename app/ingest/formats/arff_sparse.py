@@ -9,17 +9,17 @@ from array import array
 import numpy as np
 from scipy.sparse import csr_array
 
-from app.ingest.draft import Draft
+from app.ingest.columns.labels import Labels, set_labels
+from app.ingest.columns.names import LABEL_NAMES, position_of, positions_of, tidy, unique_names
 from app.ingest.errors import IngestError, listing, quote
+from app.ingest.files.source import Source
 from app.ingest.formats.arff_attributes import QUOTED, Attribute, unquoted
 from app.ingest.formats.arrays import table_of
 from app.ingest.formats.lines import LineCounter, read_line
-from app.ingest.labels import Labels, set_labels
-from app.ingest.names import LABEL_NAMES, position_of, positions_of, tidy, unique_names
+from app.ingest.matrix.draft import Draft
+from app.ingest.matrix.values import unusable
 from app.ingest.options import ReadOptions
-from app.ingest.source import Source
-from app.ingest.values import unusable
-from core.arrays import LARGEST_VALUE
+from core.numerics.arrays import LARGEST_VALUE
 
 _PAIR = re.compile(rf"""\s*+([0-9]{{1,9}})\s++({QUOTED}|[^,{{}}'"\s]++)\s*+(?:,|(?=\}}))""")
 _ROW = re.compile(

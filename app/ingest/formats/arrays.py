@@ -9,22 +9,22 @@ import pyarrow as pa
 from numpy.typing import NDArray
 from scipy import sparse
 
-from app.ingest.blocks import Array, Blocks, precision_of, values_of, with_values
-from app.ingest.category_roles import AUTO
-from app.ingest.disk import DiskArray
-from app.ingest.draft import Draft
+from app.ingest.columns.category_roles import AUTO
+from app.ingest.columns.evidence import JUDGED_ROWS
+from app.ingest.columns.names import tidy, unique_names
+from app.ingest.columns.numerals import NumberReader
 from app.ingest.errors import IngestError, listing, quote, refusing_damage
-from app.ingest.evidence import JUDGED_ROWS
+from app.ingest.files.npy import Header, as_matrix, check_matrix, matrix_in, read_header
+from app.ingest.files.source import ZIP_ERRORS, Source
 from app.ingest.frame import Batch, Frame, batch_rows, cell_text, numbered
 from app.ingest.limits import Limits, check_width
-from app.ingest.names import tidy, unique_names
-from app.ingest.npy import Header, as_matrix, check_matrix, matrix_in, read_header
-from app.ingest.numerals import NumberReader
+from app.ingest.matrix.blocks import Array, Blocks, precision_of, values_of, with_values
+from app.ingest.matrix.disk import DiskArray
+from app.ingest.matrix.draft import Draft
+from app.ingest.matrix.values import first_unusable, unusable
 from app.ingest.options import ReadOptions
-from app.ingest.source import ZIP_ERRORS, Source
 from app.ingest.table import default_names
-from app.ingest.values import first_unusable, unusable
-from core.arrays import Points
+from core.numerics.arrays import Points
 
 _POINTS_KEYS = ("points", "X", "x", "data")
 _LABELS_KEYS = ("labels", "y", "target")

@@ -11,14 +11,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
-from app.ingest.body import Body
+from app.ingest.columns.numerals import MISSING
+from app.ingest.files.source import Source, size_of
 from app.ingest.formats.dialect import Dialect, find_delimiter
 from app.ingest.formats.lines import Chunk, LineCounter, read_chunk, read_line, skip_lines
 from app.ingest.frame import Batch, Column, Frame, Hint, as_text, is_numeric
 from app.ingest.layout import find_layout
-from app.ingest.numerals import MISSING
-from app.ingest.page import Row
-from app.ingest.source import Source, size_of
+from app.ingest.layout.body import Body
+from app.ingest.layout.page import Row
 
 _SMALL_CHUNK = 2**17
 _LARGE_CHUNK = 2**24

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from app.ingest.columns.numerals import is_missing, is_number
 from app.ingest.errors import IngestError
-from app.ingest.numerals import is_missing, is_number
+from app.ingest.layout.page import Row
 from app.ingest.options import WHITESPACE
-from app.ingest.page import Row
 
 _DELIMITERS = "\t;|,"
 """In order of preference: a comma may also be a decimal mark, and a tab is hardly ever text."""

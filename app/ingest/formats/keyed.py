@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from app.columns import positions_by_name
+from app.matching.columns import positions_by_name
 
 _JUDGED_KEYS = 200
 _CLEARLY_MORE = 4

@@ -6,7 +6,7 @@ from typing import IO, NamedTuple
 import numpy as np
 
 from app.ingest.errors import IngestError, TooLargeError
-from app.ingest.source import BLOCK, size_of
+from app.ingest.files.source import BLOCK, size_of
 
 LONGEST_LINE = 2**24
 _LONGEST_QUOTED_LINES = 200

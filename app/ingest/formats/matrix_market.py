@@ -10,13 +10,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import coo_array, csr_array
 
-from app.ingest.draft import Draft
 from app.ingest.errors import IngestError, counted, quote
+from app.ingest.files.source import Source
 from app.ingest.formats.arrays import frame_or_table, table_of
 from app.ingest.formats.lines import LineCounter, chunks, read_line
 from app.ingest.frame import Frame
-from app.ingest.source import Source
-from core.arrays import Floats
+from app.ingest.matrix.draft import Draft
+from core.numerics.arrays import Floats
 
 _BANNER = re.compile(
     r"%%?matrixmarket\s+matrix\s+(coordinate|array)\s+(real|double|integer|unsigned-integer|pattern)"

@@ -8,11 +8,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from app.ingest.disk import DiskArray
 from app.ingest.errors import refusing_damage
+from app.ingest.files.source import Source
 from app.ingest.formats.parquet_bands import Band, bands_in
 from app.ingest.frame import UNREAD, Batch, Column, Frame, batch_rows, is_numeric, numbered
-from app.ingest.source import Source
+from app.ingest.matrix.disk import DiskArray
 
 _ERRORS = pa.ArrowException, OSError, ValueError, KeyError, OverflowError
 _BUFFER_BYTES = 2**12

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from app.ingest.disk import DiskArray
 from app.ingest.frame import Column, is_numeric
+from app.ingest.matrix.disk import DiskArray
 
 _BAND_COLUMNS = 32
 """About 80 MB of pages and dictionaries."""

@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 import orjson
 
-from app.ingest.draft import Draft
+from app.ingest.columns.numerals import is_word
 from app.ingest.errors import IngestError, counted, listing, quote
+from app.ingest.files.jsontext import parse_json
+from app.ingest.files.source import Source, size_of
 from app.ingest.formats.arrays import frame_or_table
 from app.ingest.formats.keyed import are_keys_rows
 from app.ingest.formats.lines import read_line
 from app.ingest.frame import Batch, Frame, batch_rows, cell_text, column_of, numbered
-from app.ingest.jsontext import parse_json
 from app.ingest.limits import Limits
-from app.ingest.numerals import is_word
+from app.ingest.matrix.draft import Draft
 from app.ingest.options import ReadOptions
-from app.ingest.source import Source, size_of
 
 _SHAPES = (
     'Send {"points": [[1, 2], [3, 4]]} with optional "columns" and "labels", '

@@ -7,18 +7,18 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from app.ingest.blocks import Blocks
-from app.ingest.disk import DiskArray
-from app.ingest.draft import Draft
+from app.ingest.columns.labels import Labels
+from app.ingest.columns.numerals import matches
 from app.ingest.errors import IngestError, quote
+from app.ingest.files.source import Source
 from app.ingest.formats.arrays import table_of_blocks
 from app.ingest.formats.lines import LineCounter, chunks, skip_lines
 from app.ingest.frame import Column
-from app.ingest.labels import Labels
-from app.ingest.numerals import matches
-from app.ingest.source import Source
-from app.ingest.values import first_unusable, unusable
-from core.arrays import Floats, Ints
+from app.ingest.matrix.blocks import Blocks
+from app.ingest.matrix.disk import DiskArray
+from app.ingest.matrix.draft import Draft
+from app.ingest.matrix.values import first_unusable, unusable
+from core.numerics.arrays import Floats, Ints
 
 _CHUNK = 2**21
 _PAIR = (

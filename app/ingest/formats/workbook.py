@@ -6,14 +6,14 @@ from typing import Any
 
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetVisibleEnum
 
-from app.ingest.body import Body
+from app.ingest.columns.names import position_of
 from app.ingest.errors import IngestError, listing, quote
+from app.ingest.files.source import COMPOUND_FILE, Source, head_of
 from app.ingest.formats.xlsx_size import check_workbook_size
 from app.ingest.frame import Batch, Frame, batch_rows, cell_text, column_of
 from app.ingest.layout import find_layout
-from app.ingest.names import position_of
-from app.ingest.page import Row
-from app.ingest.source import COMPOUND_FILE, Source, head_of
+from app.ingest.layout.body import Body
+from app.ingest.layout.page import Row
 
 _FIRST_ROWS = 2000
 _LAST_ROWS = 100

@@ -12,9 +12,9 @@ from typing import IO
 from xml.parsers import expat
 
 from app.ingest.errors import refusing_damage
+from app.ingest.files.source import BLOCK, ZIP_ERRORS
 from app.ingest.formats.ods_size import OdsMeter
 from app.ingest.limits import Limits
-from app.ingest.source import BLOCK, ZIP_ERRORS
 
 CELL_WEIGHT = 8
 """A workbook's cell takes about as much memory, while it is read, as this many of a CSV file."""

@@ -10,9 +10,9 @@ from core.algorithms.auto.choice import ROWS_PER_FEATURE, choose
 from core.algorithms.auto.proposal import Counts, Proposal
 from core.algorithms.auto.stability import stability
 from core.algorithms.auto.views import flats
-from core.arrays import NARROW, OUTLIER, Floats, Points, is_sparse, means_by_label
-from core.categories import Mixed, Rows
+from core.data.categories import Mixed, Rows
 from core.model import TRUSTED_STABILITY, Candidate, Selection
+from core.numerics.arrays import NARROW, OUTLIER, Floats, Points, is_sparse, means_by_label
 from core.partition import MOST_CLUSTERS, CountedParams, Group, Partition, Shape, Smoothing
 from core.progress import Progress, portion, unobserved
 

@@ -10,12 +10,12 @@ from core.algorithms.auto.population import categories_mark_groups, is_one_popul
 from core.algorithms.auto.proposal import Counts, Proposal
 from core.algorithms.auto.sizes import without_crumbs
 from core.algorithms.auto.views import columns, curves, directions, expression, flats, subspaces
-from core.arrays import NARROW, Floats, Points, spaced_rows
-from core.categories import Mixed, Rows
-from core.geometry import principal_axes
-from core.parallel import Ahead
+from core.data.categories import Mixed, Rows
+from core.data.terms import term_weights, weigh_terms
+from core.numerics.arrays import NARROW, Floats, Points, spaced_rows
+from core.numerics.geometry import principal_axes
+from core.numerics.parallel import Ahead
 from core.progress import Progress, held
-from core.terms import term_weights, weigh_terms
 
 ROWS_PER_FEATURE = 3
 """With fewer, half of the rows cannot confirm a flat."""

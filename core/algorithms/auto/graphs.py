@@ -7,9 +7,9 @@ from numpy.random import Generator
 from scipy.linalg import eigh
 from scipy.sparse import csr_array
 
-from core.arrays import Floats, Ints, renumbered, unit_rows
-from core.neighbours import nearest_rows
-from core.parallel import kernel
+from core.numerics.arrays import Floats, Ints, renumbered, unit_rows
+from core.numerics.neighbours import nearest_rows
+from core.numerics.parallel import kernel
 from core.seeding import best_k_means
 
 MOST_SWEEPS = 20

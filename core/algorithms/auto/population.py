@@ -12,10 +12,10 @@ from scipy.special import chdtrc, ndtri
 
 from core.algorithms.auto.straightening import FEW_VALUES
 from core.algorithms.auto.student import Estimator, Terms
-from core.arrays import Floats, Ints, sample_points
-from core.categories import UNKNOWN, Coding
+from core.data.categories import UNKNOWN, Coding
 from core.description.metrics import contingency
-from core.geometry import axes_above_noise, exact_dimension, principal_axes
+from core.numerics.arrays import Floats, Ints, sample_points
+from core.numerics.geometry import axes_above_noise, exact_dimension, principal_axes
 from core.seeding import k_means
 
 TESTED_ROWS = 2000

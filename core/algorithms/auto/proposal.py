@@ -7,9 +7,9 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.random import Generator
 
-from core.arrays import Floats, Ints
 from core.model import ViewName
-from core.parallel import kernel, map_items
+from core.numerics.arrays import Floats, Ints
+from core.numerics.parallel import kernel, map_items
 from core.progress import Progress
 
 COUNT_GROWTH = 1.2

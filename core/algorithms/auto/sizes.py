@@ -5,9 +5,17 @@ from dataclasses import replace
 import numpy as np
 
 from core.algorithms.auto.proposal import Counts, Proposal
-from core.arrays import OUTLIER, Floats, Ints, means_by_label, renumbered, rows_by_label, tame
-from core.geometry import principal_axes, squared_distances
-from core.neighbours import nearest_rows
+from core.numerics.arrays import (
+    OUTLIER,
+    Floats,
+    Ints,
+    means_by_label,
+    renumbered,
+    rows_by_label,
+    tame,
+)
+from core.numerics.geometry import principal_axes, squared_distances
+from core.numerics.neighbours import nearest_rows
 from core.seeding import lloyd
 
 CRUMB_SHARE = 1 / 50

@@ -5,8 +5,8 @@ from numpy.random import Generator
 from scipy.sparse import csr_array
 
 from core.algorithms.auto.graphs import Spectrum, spectrum
-from core.arrays import Floats, Ints
-from core.parallel import kernel
+from core.numerics.arrays import Floats, Ints
+from core.numerics.parallel import kernel
 
 DENSE_ROWS = 100
 """Up to here the dense solver is as quick."""

@@ -4,9 +4,9 @@ import numpy as np
 from numpy.random import Generator
 
 from core.algorithms.auto.proposal import Proposal, Refitted, disjoint_halves
-from core.arrays import Floats
 from core.description.metrics import contingency
-from core.parallel import map_seeded
+from core.numerics.arrays import Floats
+from core.numerics.parallel import map_seeded
 
 REFIT_PAIRS = 2
 

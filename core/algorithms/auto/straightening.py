@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import boxcox1p
 
-from core.arrays import Floats
+from core.numerics.arrays import Floats
 
 POWERS = np.linspace(-1, 3, 17)
 """1 leaves a column as it is. 0 takes the log of its upper tail, and 2 of its lower."""

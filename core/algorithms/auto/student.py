@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaln
 
-from core.arrays import Floats, Ints, Reals
-from core.categories import PRIOR_ROWS
-from core.parallel import kernel
-from core.products import combine, weighted_sums
+from core.data.categories import PRIOR_ROWS
+from core.numerics.arrays import Floats, Ints, Reals
+from core.numerics.parallel import kernel
+from core.numerics.products import combine, weighted_sums
 
 LOG_LEAST_ODDS = -40.0
 """Smaller odds are raised to this: arithmetic near underflow is many times slower."""

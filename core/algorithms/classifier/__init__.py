@@ -15,8 +15,8 @@ from core.algorithms.classifier.mixtures import (
 )
 from core.algorithms.classifier.params import PLAIN, ClassifierParams
 from core.algorithms.classifier.validation import Trial, best_of, cross_validate, rows_and_folds
-from core.arrays import Ints
 from core.model import Candidate
+from core.numerics.arrays import Ints
 from core.partition import Partition
 from core.progress import Progress, held, portion
 

@@ -8,13 +8,13 @@ from numpy.random import Generator
 
 from core.algorithms.catalog import CLUSTERERS
 from core.algorithms.classifier.params import PLAIN, ClassifierParams, Dimension
-from core.arrays import OUTLIER, Ints, Points, is_sparse, rows_by_label
-from core.categories import NUMERIC, Coding
+from core.data.categories import NUMERIC, Coding
 from core.density.mixture import Mixture
 from core.density.parts import fit_parts
 from core.errors import NoClustersError
 from core.model import DensityParams
-from core.parallel import map_seeded
+from core.numerics.arrays import OUTLIER, Ints, Points, is_sparse, rows_by_label
+from core.numerics.parallel import map_seeded
 from core.partition import Group, Smoothing
 from core.progress import Progress, held
 

@@ -7,7 +7,7 @@ from pydantic import Field, field_validator
 from core.algorithms.catalog import CLUSTERERS
 from core.description.metrics import MOST_CLASSES
 from core.errors import UnsuitableError
-from core.geometry import MOST_AXES
+from core.numerics.geometry import MOST_AXES
 from core.partition import Params, Shape
 
 PLAIN = "none"

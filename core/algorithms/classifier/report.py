@@ -4,12 +4,12 @@ import numpy as np
 
 from core.algorithms.classifier.mixtures import Labelled
 from core.algorithms.classifier.params import ClassifierParams
-from core.arrays import Floats, Mask, rows_by_label
 from core.density.calibration import log_loss
 from core.density.kernels import bayes_rule
 from core.density.roc import roc_curve
 from core.description.metrics import contingency
 from core.model import Confusion, CrossValidation, Reliability
+from core.numerics.arrays import Floats, Mask, rows_by_label
 
 CONFIDENCE_EDGES = (0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99)
 """Finer near 1, where most rows lie and overconfidence does the harm."""

@@ -16,13 +16,22 @@ from core.algorithms.classifier.mixtures import (
 )
 from core.algorithms.classifier.params import ClassifierParams, Dimension
 from core.algorithms.classifier.report import report
-from core.arrays import NARROW, OUTLIER, Floats, Ints, Points, is_sparse, rows_by_label, sample_rows
 from core.density.calibration import best_temperature
 from core.density.mixture import Likelihood, Mixture, class_positions
 from core.density.partition import fit_densities, priors_of
 from core.density.parts import fit_parts
 from core.model import CrossValidation
-from core.parallel import map_seeded
+from core.numerics.arrays import (
+    NARROW,
+    OUTLIER,
+    Floats,
+    Ints,
+    Points,
+    is_sparse,
+    rows_by_label,
+    sample_rows,
+)
+from core.numerics.parallel import map_seeded
 from core.partition import Smoothing
 from core.progress import Progress, held, portion
 

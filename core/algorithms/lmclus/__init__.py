@@ -10,9 +10,9 @@ from pydantic import Field
 from core.algorithms.lmclus.manifolds import squared_lengths
 from core.algorithms.lmclus.refinement import refine
 from core.algorithms.lmclus.search import Division, route
-from core.arrays import OUTLIER, Floats, sample_points
 from core.errors import NoClustersError
-from core.geometry import gap_dimension, principal_axes
+from core.numerics.arrays import OUTLIER, Floats, sample_points
+from core.numerics.geometry import gap_dimension, principal_axes
 from core.partition import Group, Params, Partition, Shape
 from core.progress import Progress, portion
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from core.arrays import Floats, Ints, Reals
-from core.parallel import kernel
+from core.numerics.arrays import Floats, Ints, Reals
+from core.numerics.parallel import kernel
 
 DEPENDENT = 1e-12
 """A direction with less of its squared length left after Gram-Schmidt adds no dimension."""

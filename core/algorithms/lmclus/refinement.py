@@ -8,10 +8,10 @@ from numpy.random import Generator
 
 from core.algorithms.lmclus.search import Division, route
 from core.algorithms.lmclus.separation import Separation
-from core.arrays import OUTLIER, Floats, Ints, rows_by_label
+from core.algorithms.refinement.moves import Search, State
+from core.algorithms.refinement.shapes import Sample
+from core.numerics.arrays import OUTLIER, Floats, Ints, rows_by_label
 from core.progress import Progress, held
-from core.refinement.moves import Search, State
-from core.refinement.shapes import Sample
 
 STEPS = 12
 """A bound on the work: reassignment stops as soon as the rows settle."""

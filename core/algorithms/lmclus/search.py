@@ -6,10 +6,10 @@ import numpy as np
 from numpy.random import Generator
 
 from core.algorithms.lmclus.separation import Separation, find_separation, find_strays
-from core.arrays import OUTLIER, Floats, Ints
-from core.parallel import map_blocks
+from core.data.resolution import variance_floors
+from core.numerics.arrays import OUTLIER, Floats, Ints
+from core.numerics.parallel import map_blocks
 from core.progress import Progress, held
-from core.resolution import variance_floors
 
 CROWDED = 1.5
 """Times the size of a cluster that the sampling level suggests: midway from one to two."""

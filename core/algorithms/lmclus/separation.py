@@ -14,9 +14,9 @@ from core.algorithms.lmclus.manifolds import (
 )
 from core.algorithms.lmclus.thresholds import FINE_BINS, Binning, clearest_cut
 from core.algorithms.lmclus.trials import ROWS_PER_VECTOR, Candidate, best_trial, completed
-from core.arrays import Floats, Ints, Mask, sample_rows
 from core.model import Split
-from core.parallel import map_items, slices
+from core.numerics.arrays import Floats, Ints, Mask, sample_rows
+from core.numerics.parallel import map_items, slices
 
 FAILURE_CHANCE = 1e-4
 """ε of eq. 4: that no trial draws all its points from one cluster."""

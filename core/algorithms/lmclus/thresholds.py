@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from core.arrays import Floats, Ints, Reals
-from core.parallel import kernel
+from core.numerics.arrays import Floats, Ints, Reals
+from core.numerics.parallel import kernel
 
 BIN_VARIANCE = 1 / 12
 """Of values spread over one bin: without it, a side that fills one bin looks infinitely tight."""

@@ -15,8 +15,8 @@ from core.algorithms.lmclus.manifolds import (
     widened,
 )
 from core.algorithms.lmclus.thresholds import Binning, clearest_cut, threshold_distances
-from core.arrays import Floats, Ints, Reals
-from core.parallel import kernel
+from core.numerics.arrays import Floats, Ints, Reals
+from core.numerics.parallel import kernel
 
 REFITTED_TRIALS = 2
 """Of each batch. A refit costs as much as several trials."""

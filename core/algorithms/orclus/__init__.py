@@ -7,11 +7,11 @@ from pydantic import Field
 from core.algorithms.auto import count_clusters
 from core.algorithms.orclus.clusters import Clusters, assign, find_vectors, outlier_limits
 from core.algorithms.orclus.descent import Descent, Outcome
-from core.arrays import OUTLIER, Floats, Ints, spaced_rows
 from core.errors import UnsuitableError
-from core.geometry import falling_eigen
-from core.moments import Moments
-from core.parallel import map_items, map_seeded
+from core.numerics.arrays import OUTLIER, Floats, Ints, spaced_rows
+from core.numerics.geometry import falling_eigen
+from core.numerics.moments import Moments
+from core.numerics.parallel import map_items, map_seeded
 from core.partition import CountedParams, Group, Partition, Shape
 from core.progress import Progress, held, portion, unobserved
 

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from core.arrays import OUTLIER, Floats, Ints
-from core.geometry import squared_distances
-from core.moments import Moments
-from core.parallel import BLOCK_CELLS, map_blocks, map_items, slices
+from core.numerics.arrays import OUTLIER, Floats, Ints
+from core.numerics.geometry import squared_distances
+from core.numerics.moments import Moments
+from core.numerics.parallel import BLOCK_CELLS, map_blocks, map_items, slices
 from core.progress import Progress
 
 PARTNERS = 8

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.random import Generator
 
 from core.algorithms.orclus.clusters import Clusters, assign, find_vectors, merge
-from core.arrays import Floats, sample_points
-from core.moments import Moments
+from core.numerics.arrays import Floats, sample_points
+from core.numerics.moments import Moments
 from core.progress import Progress, held
 
 ALPHA = 0.5

@@ -9,12 +9,12 @@ from pydantic import Field
 
 from core.algorithms.sepc import boxes
 from core.algorithms.sepc.trials import LARGEST_SET, Box, Trials, best_set_size
-from core.arrays import OUTLIER, Floats, Ints, Mask, sample_rows, spaced_rows
+from core.data.resolution import variance_floors
+from core.data.scaling import ScaleChoice
 from core.errors import NoClustersError
+from core.numerics.arrays import OUTLIER, Floats, Ints, Mask, sample_rows, spaced_rows
 from core.partition import Group, Params, Partition, Shape
 from core.progress import Progress, held, portion, unobserved
-from core.resolution import variance_floors
-from core.scaling import ScaleChoice
 
 SAMPLE_ROWS = 3000
 """Of those still unclustered, on which trials are scored."""

@@ -5,9 +5,17 @@ from scipy.special import ndtri
 
 from core.algorithms.sepc.peaks import congregation
 from core.algorithms.sepc.trials import Box
-from core.arrays import OUTLIER, Floats, Ints, Mask, column_moments, rows_by_label, spaced_rows
-from core.geometry import squared_distances
-from core.parallel import kernel, map_blocks
+from core.numerics.arrays import (
+    OUTLIER,
+    Floats,
+    Ints,
+    Mask,
+    column_moments,
+    rows_by_label,
+    spaced_rows,
+)
+from core.numerics.geometry import squared_distances
+from core.numerics.parallel import kernel, map_blocks
 from core.progress import Progress
 
 REGROWTHS = 4

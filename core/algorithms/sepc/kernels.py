@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from core.arrays import Floats, Ints
-from core.parallel import kernel
+from core.numerics.arrays import Floats, Ints
+from core.numerics.parallel import kernel
 
 MARKS_PER_WIDTH = 32
 FARTHEST_MARK = 16_000

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from core.arrays import Floats, Ints, Mask
-from core.parallel import kernel
+from core.numerics.arrays import Floats, Ints, Mask
+from core.numerics.parallel import kernel
 
 STRAYS = 2
 """So few rows on the flanks are the cluster's own tail, and no background."""

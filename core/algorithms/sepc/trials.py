@@ -8,8 +8,8 @@ import numpy as np
 from numpy.random import Generator
 
 from core.algorithms.sepc.kernels import best_trial, most_dimensions, to_marks
-from core.arrays import Floats, Ints
-from core.parallel import map_items
+from core.numerics.arrays import Floats, Ints
+from core.numerics.parallel import map_items
 from core.progress import Progress
 
 LARGEST_SET = 12

@@ -5,8 +5,8 @@ import random
 import numpy as np
 import pytest
 
-from app.gaps import stored_values
 from app.ingest import IngestError, Limits
+from app.matching.gaps import stored_values
 from tests.support.files import zipped
 
 BANNER = b"%%MatrixMarket matrix "

@@ -14,7 +14,7 @@ from core.algorithms.auto.smoothest import smoothest_functions
 from core.algorithms.auto.straightening import POWERS, straighten
 from core.algorithms.auto.student import Estimator, Terms
 from core.algorithms.auto.views.flats.contest import open_contest
-from core.categories import PRIOR_ROWS
+from core.data.categories import PRIOR_ROWS
 from core.progress import unobserved
 from core.synthetic import manifolds, oriented_subspaces
 

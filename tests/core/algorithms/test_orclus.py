@@ -3,7 +3,7 @@ import pytest
 
 from core.algorithms.orclus.clusters import merge
 from core.algorithms.orclus.descent import schedule
-from core.moments import Moments
+from core.numerics.moments import Moments
 from core.progress import unobserved
 from core.synthetic import boxes, oriented_subspaces
 from tests.support.fitting import accuracy, ari, fit

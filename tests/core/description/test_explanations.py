@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from sklearn.metrics import adjusted_rand_score, silhouette_score
 
-from core.categories import Annotation
+from core.data.categories import Annotation
 from core.description.clusters import mean_squared_residue
 from core.description.figures import plain
 from core.description.metrics import compare

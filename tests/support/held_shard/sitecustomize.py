@@ -9,7 +9,7 @@ import time
 from pathlib import Path
 
 if any(argument.startswith("worker.") for argument in sys.orig_argv):
-    from app.store.shards import Shards
+    from app.store.jobs.shards import Shards
 
     gate, succeed = Path(os.environ["TEST_GATE"]), Shards.succeed
 

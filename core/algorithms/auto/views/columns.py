@@ -23,7 +23,8 @@ from core.algorithms.auto.proposal import (
 )
 from core.algorithms.auto.straightening import steps_of, straighten
 from core.algorithms.auto.student import Estimator, Students, Terms
-from core.arrays import (
+from core.data.categories import NUMERIC, Coding
+from core.numerics.arrays import (
     NARROW,
     Floats,
     Ints,
@@ -33,9 +34,8 @@ from core.arrays import (
     spaced_rows,
     tame,
 )
-from core.categories import NUMERIC, Coding
-from core.geometry import principal_axes
-from core.parallel import map_seeded
+from core.numerics.geometry import principal_axes
+from core.numerics.parallel import map_seeded
 from core.progress import Progress
 from core.seeding import k_means
 

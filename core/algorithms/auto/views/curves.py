@@ -12,8 +12,8 @@ from core.algorithms.auto.graphs import (
 from core.algorithms.auto.proposal import Counts, Proposal
 from core.algorithms.auto.smoothest import smoothest_functions
 from core.algorithms.auto.straightening import steps_of
-from core.arrays import Floats, Ints, means_by_label, sample_rows, tame
 from core.description.metrics import agreement
+from core.numerics.arrays import Floats, Ints, means_by_label, sample_rows, tame
 from core.progress import Progress
 
 SEARCHED_ROWS = 1200

@@ -19,7 +19,8 @@ from core.algorithms.auto.proposal import (
     disjoint_halves,
     mean_agreements,
 )
-from core.arrays import (
+from core.description.metrics import agreement
+from core.numerics.arrays import (
     Floats,
     Ints,
     Points,
@@ -29,11 +30,10 @@ from core.arrays import (
     unit_rows,
     without_empty_columns,
 )
-from core.description.metrics import agreement
-from core.geometry import principal_axes, squared_distances
-from core.hierarchy import Tree, ward
-from core.neighbours import most_similar
-from core.parallel import map_seeded
+from core.numerics.geometry import principal_axes, squared_distances
+from core.numerics.hierarchy import Tree, ward
+from core.numerics.neighbours import most_similar
+from core.numerics.parallel import map_seeded
 from core.progress import Progress
 from core.seeding import lloyd, scattered_rows
 

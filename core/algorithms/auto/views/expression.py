@@ -15,11 +15,11 @@ from scipy.sparse import csr_array
 
 from core.algorithms.auto.graphs import Spectrum, cut, link, spectral_labels, spectrum
 from core.algorithms.auto.proposal import Counts, Proposal, Scored, best_count
-from core.arrays import Floats, Ints, sample_rows, tame, unit_rows
-from core.geometry import falling_eigen
 from core.model import ViewName
-from core.neighbours import most_similar
-from core.parallel import map_items
+from core.numerics.arrays import Floats, Ints, sample_rows, tame, unit_rows
+from core.numerics.geometry import falling_eigen
+from core.numerics.neighbours import most_similar
+from core.numerics.parallel import map_items
 from core.progress import Progress
 
 SEARCHED_ROWS = 1600

@@ -11,8 +11,8 @@ from numpy.random import Generator
 from core.algorithms.auto.graphs import spectral_labels
 from core.algorithms.auto.proposal import Counts, Proposal
 from core.algorithms.auto.views.expression import Linked, link_at, proposal_of
-from core.arrays import Floats, sample_rows
-from core.geometry import exact_dimension, principal_axes
+from core.numerics.arrays import Floats, sample_rows
+from core.numerics.geometry import exact_dimension, principal_axes
 from core.progress import Progress
 
 SEARCHED_ROWS = 1000

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from app.ingest.npy import array_from_bytes
+from app.ingest.files.npy import array_from_bytes
 
 POINTS = np.array([[1.0, 0, 2], [0, 0, 5]])
 

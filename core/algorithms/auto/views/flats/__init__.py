@@ -21,10 +21,10 @@ from core.algorithms.auto.views.flats.contest import (
     open_contest,
 )
 from core.algorithms.auto.views.flats.counts import scores_around, with_count
-from core.arrays import OUTLIER, Floats, Ints, renumbered, rows_by_label
 from core.description.metrics import agreement, contingency
-from core.geometry import exact_dimension, gap_dimension, principal_axes
-from core.parallel import map_seeded
+from core.numerics.arrays import OUTLIER, Floats, Ints, renumbered, rows_by_label
+from core.numerics.geometry import exact_dimension, gap_dimension, principal_axes
+from core.numerics.parallel import map_seeded
 from core.progress import Progress
 
 REFITS = 3

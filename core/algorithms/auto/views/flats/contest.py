@@ -8,14 +8,22 @@ import numpy as np
 from numpy.random import Generator
 
 from core.algorithms.auto.views.flats.starts import STARTS
-from core.arrays import OUTLIER, Floats, Ints, renumbered, rows_by_label, sample_points, sample_rows
+from core.algorithms.refinement.moves import Search, State
+from core.algorithms.refinement.shapes import Sample
 from core.description.metrics import agreement
-from core.geometry import axes_above_noise, exact_dimension, principal_axes
-from core.neighbours import nearest_rows
-from core.parallel import map_seeded
+from core.numerics.arrays import (
+    OUTLIER,
+    Floats,
+    Ints,
+    renumbered,
+    rows_by_label,
+    sample_points,
+    sample_rows,
+)
+from core.numerics.geometry import axes_above_noise, exact_dimension, principal_axes
+from core.numerics.neighbours import nearest_rows
+from core.numerics.parallel import map_seeded
 from core.progress import Progress, held
-from core.refinement.moves import Search, State
-from core.refinement.shapes import Sample
 
 SAMPLE_ROWS = 4000
 """A cluster of 1 % then has rows enough for a plane."""

@@ -7,7 +7,7 @@ from numpy.random import Generator
 
 from core.algorithms.auto.proposal import Counts
 from core.algorithms.auto.views.flats.contest import Contest
-from core.arrays import renumbered
+from core.numerics.arrays import renumbered
 from core.seeding import k_means
 
 SHOWN_FEWER = 3

@@ -5,8 +5,8 @@ from collections.abc import Callable
 from numpy.random import Generator
 
 from core.algorithms.lmclus.search import Division, route
-from core.arrays import Ints
-from core.refinement.moves import Search
+from core.algorithms.refinement.moves import Search
+from core.numerics.arrays import Ints
 from core.seeding import k_means
 
 Start = Callable[[Search, int, Generator], Ints]

@@ -1,0 +1,1 @@
+"""Thin routes: a module for each resource, or a package with its routes in `__init__`."""

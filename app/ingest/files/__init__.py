@@ -1,0 +1,1 @@
+"""From an upload's bytes to something that a format's reader can open."""

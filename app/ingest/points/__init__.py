@@ -1,0 +1,1 @@
+"""Points that are sent to a model, read as its dataset was."""

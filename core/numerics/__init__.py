@@ -1,0 +1,1 @@
+"""General tools on arrays, which know nothing of models."""
