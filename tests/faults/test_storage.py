@@ -151,11 +151,15 @@ def test_small_files_that_claim_huge_shapes_are_refused_under_a_memory_cap(deplo
     declared = io.BytesIO()
     header = {"descr": "<f8", "fortran_order": False, "shape": (10**6, 10**6)}
     npy_format.write_array_header_1_0(declared, header)
-    for name, content, setting in [
-        ("declares.npy", declared.getvalue(), "MAX_CELLS"),
-        ("declares.svm", b"1 2000000000:1\n0 1:1\n", "MAX_CELLS"),
-        ("inflates.csv.gz", gzip.compress(b"0,0\n" * 2 * MIB) * 1000, "MAX_UPLOAD_BYTES"),
+    for name, content, cause in [
+        ("declares.npy", declared.getvalue(), "raise SUBSPACED_MAX_CELLS"),
+        ("declares.svm", b"1 2000000000:1\n0 1:1\n", "the fixed limit is 2,097,152"),
+        (
+            "inflates.csv.gz",
+            gzip.compress(b"0,0\n" * 2 * MIB) * 1000,
+            "raise SUBSPACED_MAX_UPLOAD_BYTES",
+        ),
     ]:
         response = api.post("/datasets", files={"file": (name, content)})
-        assert f"raise SUBSPACED_{setting}" in refusal(response, 413)
+        assert cause in refusal(response, 413)
     assert api.upload()
