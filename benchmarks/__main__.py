@@ -18,6 +18,7 @@ from benchmarks import (
     shards,
     speed,
     trust,
+    uploads,
     vectors,
 )
 from benchmarks.chart import draw
@@ -35,6 +36,7 @@ class Part(StrEnum):
     ACCURACY = "accuracy"
     SCALING = "scaling"
     MEMORY = "memory"
+    UPLOADS = "uploads"
     START = "start"
     LOAD = "load"
     WORKERS = "workers"
@@ -71,6 +73,7 @@ def main(
         Part.ACCURACY: lambda: accuracy.measure(data),
         Part.SCALING: resources.scaling,
         Part.MEMORY: resources.memory,
+        Part.UPLOADS: uploads.measure,
         Part.START: resources.start,
         Part.LOAD: load.requests,
         Part.WORKERS: load.workers,

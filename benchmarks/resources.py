@@ -51,7 +51,7 @@ def scaling() -> None:
         show("/classify", [seconds(call, 9) for call in calls])
 
 
-def _peak_bytes(pid: int) -> int:
+def peak_bytes(pid: int) -> int:
     """The most that the process has ever had resident, libraries included."""
     return 1024 * int(re.findall(r"VmHWM:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())[0])
 
@@ -92,11 +92,11 @@ def _measure_one(
         dataset_id = service.client.upload(file).id
         upload = time.perf_counter() - began
         family = [service.server, *psutil.Process(service.server.pid).children(recursive=True)]
-        api = max(_peak_bytes(process.pid) for process in family if process.pid != worker)
+        api = max(peak_bytes(process.pid) for process in family if process.pid != worker)
         job = seconds(lambda: service.run(dataset_id, algorithm, params=params))
         size, *peaks = (
             f"{size / 1e6:,.0f}"
-            for size in (file.stat().st_size, api, _peak_bytes(worker), estimate)
+            for size in (file.stat().st_size, api, peak_bytes(worker), estimate)
         )
         row(
             f"{algorithm}, {n_rows:,} × {width}, {ending}",

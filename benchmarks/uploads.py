@@ -1,4 +1,4 @@
-"""The memory that a large upload takes in each format: `python -m benchmarks.uploads`."""
+"""The memory that a large upload takes in each format."""
 
 import time
 from collections.abc import Callable, Iterator
@@ -16,7 +16,7 @@ import pyarrow.parquet as pq
 from numpy.typing import DTypeLike, NDArray
 from pyarrow import csv as arrow_csv
 
-from benchmarks.resources import _peak_bytes
+from benchmarks.resources import peak_bytes
 from benchmarks.service import Service
 from benchmarks.tables import duration, heading, row
 
@@ -97,7 +97,7 @@ FILES: dict[str, tuple[Callable[[Path, int, int], None], int, int]] = {
 }
 
 
-def measure(kind: str) -> None:
+def _upload(kind: str) -> None:
     write, n_rows, width = FILES[kind]
     with Service(SUBSPACED_WORKERS="0", SUBSPACED_WARM_UP="false") as service:
         write(path := service.folder / "upload", n_rows, width)
@@ -118,15 +118,11 @@ def _peaks(server: int) -> dict[int, int]:
     peaks = {}
     for pid in [server, *(child.pid for child in psutil.Process(server).children(recursive=True))]:
         with suppress(OSError, IndexError):  # It has just ended.
-            peaks[pid] = _peak_bytes(pid)
+            peaks[pid] = peak_bytes(pid)
     return peaks
 
 
-def uploads() -> None:
+def measure() -> None:
     heading("Large uploads", "Format", "Shape", "File, MB", "API, MB", "Parser, MB", "Time")
     for kind in FILES:
-        measure(kind)
-
-
-if __name__ == "__main__":
-    uploads()
+        _upload(kind)
