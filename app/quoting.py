@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 _LONGEST_QUOTE = 60
 _LONGEST_LISTING = 8
+"""Characters of a user's text, and names in a list, that keep a message readable."""
 
 
 def quote(text: str) -> str:

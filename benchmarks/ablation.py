@@ -14,7 +14,7 @@ from benchmarks.tables import heading, row
 from core.algorithms import auto
 from core.algorithms.auto import choice
 from core.algorithms.auto.views import columns, curves, directions, expression, flats, subspaces
-from core.algorithms.auto.views.flats import contest, starts
+from core.algorithms.auto.views.flats import multistart, starts
 from core.data import resolution
 
 Off = Callable[[], AbstractContextManager[Any]]
@@ -54,15 +54,15 @@ SWITCHES = (
         "Flats: k-means start",
         "overlapping clouds",
         False,
-        _without(contest, starts.compact_pieces),
+        _without(multistart, starts.compact_pieces),
     ),
     Switch(
         "Flats: LMCLUS start",
         "crossing flats of 6 dimensions in 8",
         False,
-        _without(contest, starts.manifolds),
+        _without(multistart, starts.manifolds),
     ),
-    Switch("Flats: division", "many flats", False, _set(contest, "DIVISION_ROUNDS", 0)),
+    Switch("Flats: division", "many flats", False, _set(multistart, "DIVISION_ROUNDS", 0)),
     Switch("Flats: refits", "tables", False, _set(flats, "REPRODUCED", -1)),
     Switch("Flats: shared floor", "images", True, _set(resolution, "SHARED_WEIGHT", 0)),
     Switch(

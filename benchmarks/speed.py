@@ -48,8 +48,8 @@ def measure() -> list[Race]:
     heading("Speed", "Work", "Ours", "ARI", "Peer", "Its time", "Times faster")
     races = []
     with Service() as service:
-        for contest in (_against_elki, _against_scikit_learn, _upload):
-            for race in contest(service):
+        for compare in (_against_elki, _against_scikit_learn, _upload):
+            for race in compare(service):
                 row(*race.cells())
                 races.append(race)
     lmclus = [race for race in races if race.peer == "ELKI LMCLUS"]

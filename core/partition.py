@@ -12,6 +12,7 @@ from core.model import Candidate, CrossValidation, Document, Selection
 from core.numerics.arrays import Floats, Ints, Mask
 
 MOST_CLUSTERS = 500
+"""Each takes a place in every answer's posteriors, and a section of the report."""
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,7 @@ from core.numerics.arrays import Floats, Ints, Mask, Points, dense
 from core.numerics.parallel import map_blocks
 
 EXPLAINED_FEATURES = 5
+"""For each point: as many as one reads."""
 
 
 class Classification(NamedTuple):

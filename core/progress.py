@@ -16,6 +16,6 @@ def portion(progress: Progress, start: float, end: float, phase: str | None = No
     return lambda fraction, name: progress(start + fraction * (end - start), phase or name)
 
 
-def held(progress: Progress, fraction: float = 0, phase: str | None = None) -> Progress:
+def pinned(progress: Progress, fraction: float = 0, phase: str | None = None) -> Progress:
     """Progress for a step that cannot tell how far it is, but can still be stopped."""
     return portion(progress, fraction, fraction, phase)

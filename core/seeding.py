@@ -14,7 +14,7 @@ FEW_COLUMNS = 64
 """Up to here, k-means spends longer calling NumPy than computing, and so runs as one kernel."""
 
 
-def scattered_rows(points: Points, count: int, rng: Generator) -> Ints:
+def kmeans_plusplus(points: Points, count: int, rng: Generator) -> Ints:
     """Rows drawn by their squared distance from those before (Arthur and Vassilvitskii, 2007).
 
     Of a few draws, the one that brings the most rows nearest is kept. Taking the farthest row
@@ -40,12 +40,16 @@ def scattered_rows(points: Points, count: int, rng: Generator) -> Ints:
     return np.array(chosen)
 
 
+scattered_rows = kmeans_plusplus
+"""Its released name."""
+
+
 def k_means(points: Floats, count: int, rng: Generator, steps: int = 3) -> Ints:
     """Labels after a few of Lloyd's steps. Fewer than `count` may be in use."""
     if points.shape[1] <= FEW_COLUMNS:
         first, marks = int(rng.integers(len(points))), rng.random((count - 1, _n_draws(count)))
         return _narrow_k_means(np.ascontiguousarray(points, np.float64), first, marks, steps)
-    labels = squared_distances(points, points[scattered_rows(points, count, rng)]).argmin(axis=1)
+    labels = squared_distances(points, points[kmeans_plusplus(points, count, rng)]).argmin(axis=1)
     for _ in range(steps):
         centers = means_by_label(points, labels, count)[np.bincount(labels, minlength=count) > 0]
         labels = squared_distances(points, centers).argmin(axis=1)
@@ -80,7 +84,7 @@ def _n_draws(count: int) -> int:
 
 @kernel
 def _narrow_k_means(points: Floats, first: int, marks: Floats, steps: int) -> Ints:
-    """`marks`, (count − 1, draws), are the uniform numbers that `scattered_rows` would draw."""
+    """`marks`, (count − 1, draws), are the uniform numbers that `kmeans_plusplus` would draw."""
     (n_rows, width), count = points.shape, len(marks) + 1
     terms = np.ones((width + 2, n_rows))  # the columns, the squared lengths, and 1
     for i in range(n_rows):
@@ -115,7 +119,7 @@ def _narrow_k_means(points: Floats, first: int, marks: Floats, steps: int) -> In
 
 @kernel
 def _nearest_seeds(points: Floats, terms: Floats, first: int, marks: Floats) -> Ints:
-    """Each row's nearest among the seeds that `scattered_rows` would choose."""
+    """Each row's nearest among the seeds that `kmeans_plusplus` would choose."""
     n_rows, draws = len(points), np.empty(marks.shape[1], np.int64)
     labels, nearest = np.zeros(n_rows, np.int64), _distances(points, np.full(1, first), terms)[0]
     cumulative = np.empty(n_rows)

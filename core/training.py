@@ -14,19 +14,19 @@ from core.data.categories import Annotation, Coding, Mixed, Rows
 from core.data.source import InMemory, RowSource, gather
 from core.data.table import Table, prepare
 from core.density.shortlist import Shortlist
-from core.description.totals import Summariser
+from core.description.totals import Accumulator
 from core.drift.reference import reference_of, reference_rows
 from core.errors import UnsuitableError
 from core.model import Model
-from core.numerics.arrays import Ints, Mask, Points, dense, sample_rows
+from core.numerics.arrays import Ints, Mask, Points, dense, sample_rows, sizes_by_label
 from core.partition import Partition, Shape
-from core.pipeline.census import Census, Fitted, census_of_held, census_of_source
 from core.pipeline.document import LOW_AGREEMENT, describe_model
+from core.pipeline.labelling import Fitted, Labelling, label_all_rows, label_held_rows
 from core.pipeline.memory import BYTES_PER_ROW, WORKING_BYTES, memory_needed
-from core.pipeline.mixture_fit import settle
-from core.pipeline.rare import find_rare_clusters, strays_wanted, with_rare_clusters
+from core.pipeline.mixture_fit import fit_mixture
+from core.pipeline.rare import atypical_rows_wanted, find_rare_clusters, with_rare_clusters
 from core.pipeline.sampling import held_count, sample_of_classes, with_true_priors
-from core.progress import Progress, held, portion, unobserved
+from core.progress import Progress, pinned, portion, unobserved
 from core.recipe import Recipe
 from core.registry import ALGORITHMS
 from core.synthetic import manifolds
@@ -89,21 +89,21 @@ def train(data: Data, recipe: Recipe, progress: Progress = unobserved) -> Fit:
     fit = _Training(data, recipe)
     # Labelling the rows that are not held takes most of a large fit's time.
     passing = 0.7 * (1 - held_count(fit.shape) / fit.shape.n_rows)
-    reading, labelling = passing / 4, 0.95 - 3 * passing / 4
+    reading, searched = passing / 4, 0.95 - 3 * passing / 4
 
     rows, table = fit.hold(portion(progress, 0, reading))
-    searching = portion(progress, reading, labelling)
+    searching = portion(progress, reading, searched)
     partition = fit.partition(rows, table, portion(searching, 0.02, 0.85))
-    fitted = fit.settle(rows, table, partition, portion(searching, 0.85, 1))
-    census = fit.census(fitted, fit.most_strays(fitted), portion(progress, labelling, 0.95))
+    fitted = fit.fit_mixture(rows, table, partition, portion(searching, 0.85, 1))
+    labelling = fit.label(fitted, fit.most_atypical(fitted), portion(progress, searched, 0.95))
 
-    finishing = held(progress, 0.95)
-    if rare := find_rare_clusters(fitted, census, fit.rng, finishing)[: fit.room(fitted)]:
-        fitted = fit.settle(*with_rare_clusters(fitted, census, rare), finishing)
-        census = fit.census(fitted, 0, finishing)
+    finishing = pinned(progress, 0.95)
+    if rare := find_rare_clusters(fitted, labelling, fit.rng, finishing)[: fit.room(fitted)]:
+        fitted = fit.fit_mixture(*with_rare_clusters(fitted, labelling, rare), finishing)
+        labelling = fit.label(fitted, 0, finishing)
 
     finishing(0, "describing the clusters")
-    return fit.describe(fitted, census)
+    return fit.describe(fitted, labelling)
 
 
 def warm_up() -> None:
@@ -180,44 +180,50 @@ class _Training:
             partition = with_true_priors(partition, self.shape)
         return replace(partition, params=used)
 
-    def settle(self, rows: Ints, table: Table, partition: Partition, progress: Progress) -> Fitted:
+    def fit_mixture(
+        self, rows: Ints, table: Table, partition: Partition, progress: Progress
+    ) -> Fitted:
         classes = self.classes if self.supervised else None
-        outcome = settle(table, partition, self.recipe.density, classes, self.rng, progress)
-        return Fitted(rows, table, partition, outcome)
+        mixture_fit = fit_mixture(
+            table, partition, self.recipe.density, classes, self.rng, progress
+        )
+        return Fitted(rows, table, partition, mixture_fit)
 
     def room(self, fitted: Fitted) -> int:
         """How many clusters a second search may add."""
         params = self.recipe.params
         if not isinstance(params, AutoParams) or params.counts.is_fixed:
             return 0
-        return params.counts.most - len(fitted.outcome.order)
+        return params.counts.most - len(fitted.mixture_fit.order)
 
-    def most_strays(self, fitted: Fitted) -> int:
-        return strays_wanted(self.shape) if self.room(fitted) > 0 else 0
+    def most_atypical(self, fitted: Fitted) -> int:
+        return atypical_rows_wanted(self.shape) if self.room(fitted) > 0 else 0
 
-    def census(self, fitted: Fitted, most_strays: int, progress: Progress) -> Census:
+    def label(self, fitted: Fitted, most_atypical: int, progress: Progress) -> Labelling:
         data = self.data
         categories = {
             name: data.categories[name] for name in data.features if name in data.categories
         }
-        summariser = Summariser(fitted.table, fitted.outcome.labels, categories, data.annotations)
+        accumulator = Accumulator(
+            fitted.table, fitted.mixture_fit.labels, categories, data.annotations
+        )
         if not self.is_sampled:
-            return census_of_held(fitted, summariser, most_strays, self.rng)
+            return label_held_rows(fitted, accumulator, most_atypical, self.rng)
         truth = self.truth if self.supervised else None
-        return census_of_source(
-            self.source, truth, fitted, summariser, most_strays, self.rng, progress
+        return label_all_rows(
+            self.source, truth, fitted, accumulator, most_atypical, self.rng, progress
         )
 
-    def describe(self, fitted: Fitted, census: Census) -> Fit:
+    def describe(self, fitted: Fitted, labelling: Labelling) -> Fit:
         """With the clusters numbered by their sizes among all the rows."""
-        by_size = np.argsort(-census.summary.sizes[:-1], kind="stable")
+        by_size = np.argsort(-labelling.statistics.sizes[:-1], kind="stable")
         if (np.diff(by_size) < 0).any():
-            fitted = replace(fitted, outcome=fitted.outcome.take(by_size))
-            census = census.take(by_size, self.supervised)
+            fitted = replace(fitted, mixture_fit=fitted.mixture_fit.take(by_size))
+            labelling = labelling.take(by_size, self.supervised)
         data = self.data
         model = describe_model(
             fitted,
-            census,
+            labelling,
             self.recipe,
             data.features,
             data.categories,
@@ -225,9 +231,9 @@ class _Training:
             self.truth,
             self.rng,
         )
-        predicted = census.predicted[self._reference_rows]
+        predicted = labelling.predicted[self._reference_rows]
         model.reference = reference_of(model, self._reference, predicted)
-        return Fit(model, census.labels, census.predicted, census.memberships)
+        return Fit(model, labelling.labels, labelling.predicted, labelling.memberships)
 
 
 def _encode(
@@ -239,5 +245,5 @@ def _encode(
     column = labels if isinstance(labels, Annotation) else Annotation.of("label", labels)
     _, values, truth = column.in_order(unknown="")
     classes = list(values)
-    sizes = np.bincount(truth + 1, minlength=len(classes) + 1)[1:]
+    sizes = sizes_by_label(truth, len(classes))
     return classes, truth, dict(zip(classes, sizes.tolist(), strict=True)) or None

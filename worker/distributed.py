@@ -11,7 +11,7 @@ from celery import Celery, signals
 
 from app.broker import TASK, create_celery
 from app.runtime.logs import configure_logging
-from app.runtime.warm_up import warm_process
+from app.runtime.warm_up import prepare_process
 from app.settings import Settings, load_settings
 from app.store import Store
 from app.store.errors import StoreError
@@ -53,7 +53,7 @@ def create_worker(settings: Settings) -> Celery:
 def main() -> None:
     settings = load_settings()
     configure_logging(settings)
-    warm_process(settings)  # Before the fork: Celery kills a child that takes over 4 s to start.
+    prepare_process(settings)  # Before the fork: Celery kills a child that takes over 4 s to start.
     alone = ["--without-gossip", "--without-mingle", "--without-heartbeat"]
     create_worker(settings).start(["--quiet", "worker", *alone, *sys.argv[1:]])
 

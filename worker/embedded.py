@@ -6,7 +6,7 @@ from contextlib import suppress
 
 from app.runtime.children import stop_with_parent
 from app.runtime.logs import configure_logging
-from app.runtime.warm_up import warm_process
+from app.runtime.warm_up import prepare_process
 from app.settings import load_settings
 from app.store import Store
 from app.store.errors import StoreError
@@ -22,7 +22,7 @@ def work(runner: Runner) -> None:
         if message == QUEUED:
             queued.set()
 
-    with runner.store.bell.listening(hear):
+    with runner.store.notifier.listening(hear):
         while not runner.stopping():
             queued.clear()
             with suppress(StoreError):
@@ -37,7 +37,7 @@ def main() -> None:
     stop_with_parent()
     settings = load_settings()
     configure_logging(settings)
-    warm_process(settings)
+    prepare_process(settings)
     stopping = threading.Event()
     signal.signal(signal.SIGTERM, lambda *_: stopping.set())
     work(Runner(settings, Store(settings), stopping.is_set))

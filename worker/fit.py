@@ -28,7 +28,7 @@ from worker.refit import follow, followed_model
 T = TypeVar("T")
 
 
-class Patiently(Protocol):
+class Retrying(Protocol):
     """Does something with the store, and outwaits a short outage."""
 
     def __call__(self, action: Callable[[], T], /) -> T: ...
@@ -41,7 +41,7 @@ class StoredRows:
     datasets: Datasets
     dataset_id: str
     extent: Shape
-    patiently: Patiently
+    with_retries: Retrying
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -58,7 +58,7 @@ class StoredRows:
     def read(self, rows: slice) -> Points:
         """Sparse rows keep the medians that filled their gaps."""
         read = self.datasets.rows if self.sparse else self.datasets.rows_with_gaps
-        return self.patiently(lambda: read(self.dataset_id, rows, as_stored=True))
+        return self.with_retries(lambda: read(self.dataset_id, rows, as_stored=True))
 
 
 class Fitter:
@@ -66,10 +66,10 @@ class Fitter:
         self._store = store
         self._recent = RecentDataset(store.datasets)
 
-    def fit(self, job: Job, progress: Progress, patiently: Patiently) -> Result:
+    def fit(self, job: Job, progress: Progress, with_retries: Retrying) -> Result:
         store, recipe = self._store, parse_spec(job.spec).recipe()
-        followed = patiently(lambda: followed_model(job, store))
-        dataset, points = self._open(job.dataset_id, patiently)
+        followed = with_retries(lambda: followed_model(job, store))
+        dataset, points = self._open(job.dataset_id, with_retries)
         labels = _coded_labels(dataset)
         data = Data(
             points,
@@ -81,11 +81,11 @@ class Fitter:
         )
         found = train(data, recipe, progress)
         try:
-            patiently(lambda: _trace_typical_rows(found.model, dataset))
+            with_retries(lambda: _trace_typical_rows(found.model, dataset))
         except VanishedError:
             raise NotFoundError("dataset", job.dataset_id) from None
         if followed:
-            patiently(
+            with_retries(
                 lambda: follow(followed, found.model, found.labels, job.dataset_id, store, progress)
             )
         assignments = Assignments(
@@ -110,16 +110,16 @@ class Fitter:
         return model.insert
 
     def _open(
-        self, dataset_id: str, patiently: Patiently
+        self, dataset_id: str, with_retries: Retrying
     ) -> "tuple[Contents, Points | StoredRows]":
         """A dataset that the fit will hold whole is loaded. A larger one stays in the store."""
         datasets = self._store.datasets
-        shape = patiently(lambda: datasets.shape(dataset_id))
+        shape = with_retries(lambda: datasets.shape(dataset_id))
         if held_count(shape) == shape.n_rows:
-            dataset = patiently(lambda: self._recent.load(dataset_id))
+            dataset = with_retries(lambda: self._recent.load(dataset_id))
             return dataset, dataset.points
-        outline = patiently(lambda: datasets.outline(dataset_id))
-        return outline, StoredRows(datasets, dataset_id, shape, patiently)
+        outline = with_retries(lambda: datasets.outline(dataset_id))
+        return outline, StoredRows(datasets, dataset_id, shape, with_retries)
 
 
 def _coded_labels(dataset: Contents) -> Annotation | None:
@@ -136,7 +136,8 @@ def _annotations(dataset: Contents, labels: Annotation | None, recipe: Recipe) -
     columns = list(dataset.annotations)
     if labels and not isinstance(recipe.params, ClassifierParams):
         is_text = len(labels.values) <= FEW_VALUES and None in map(number_in, labels.values)
-        columns = [labels] * is_text + columns
+        if is_text:
+            columns.insert(0, labels)
     return [each for each in columns if has_few_values(each)]
 
 

@@ -14,6 +14,7 @@ from app.store.jobs.shards import ShardLease
 BEAT_SECONDS = 0.25
 """Also how stale a job's progress can be, and how soon a cancelled job hears of it."""
 RETRY_SECONDS = 0.5
+"""Between tries at storage that is down: soon enough after it returns, and no flood meanwhile."""
 
 AnyLease = TypeVar("AnyLease", Lease, ShardLease)
 _Held_contra = TypeVar("_Held_contra", contravariant=True)
@@ -24,7 +25,7 @@ class LeaseLostError(Exception):
     """The work is no longer this attempt's: it was cancelled, timed out, or handed back."""
 
 
-class Lessor(Protocol[_Held_contra]):
+class LeaseStore(Protocol[_Held_contra]):
     """What the leases of jobs and those of shards have in common."""
 
     seconds: float
@@ -39,12 +40,12 @@ class Heartbeat(Generic[AnyLease]):
 
     def __init__(
         self,
-        lessor: Lessor[AnyLease],
+        leases: LeaseStore[AnyLease],
         lease: AnyLease,
         max_seconds: float,
         stopping: Callable[[], bool],
     ) -> None:
-        self._lessor: Lessor[AnyLease] = lessor
+        self._leases: LeaseStore[AnyLease] = leases
         self._lease: AnyLease = lease
         self._max_seconds = max_seconds
         self._stopping = stopping
@@ -76,7 +77,7 @@ class Heartbeat(Generic[AnyLease]):
             raise LeaseLostError
         self._state = (min(max(self._state[0], float(fraction)), 1.0), phase)
 
-    def patiently(self, action: Callable[[], T]) -> T:
+    def with_retries(self, action: Callable[[], T]) -> T:
         """Outwait an outage, for as long as a lease lasts, rather than lose the work.
 
         Several threads may be waiting at once.
@@ -87,7 +88,7 @@ class Heartbeat(Generic[AnyLease]):
             try:
                 return action()
             except UnavailableError:
-                give_up_at = min(give_up_at, time.monotonic() + self._lessor.seconds)
+                give_up_at = min(give_up_at, time.monotonic() + self._leases.seconds)
                 if self._stopping() or time.monotonic() > give_up_at:
                     raise
             since, self._waited_until = self._waited_until, time.monotonic() + RETRY_SECONDS
@@ -100,22 +101,22 @@ class Heartbeat(Generic[AnyLease]):
         return self._used_before + self.seconds > self._max_seconds
 
     def _run(self) -> None:
-        while self._held and not self._done.wait(min(BEAT_SECONDS, self._lessor.seconds / 4)):
+        while self._held and not self._done.wait(min(BEAT_SECONDS, self._leases.seconds / 4)):
             with suppress(StoreError):  # The database may be back before the lease runs out.
                 self._beat()
 
     def _beat(self) -> None:
         if self._stopping():
             try:
-                self._lessor.release(self._lease)
+                self._leases.release(self._lease)
             finally:
                 self._held = False
         elif self._is_overdue():
-            self._lessor.fail(
+            self._leases.fail(
                 self._lease,
                 f"The job ran for longer than the limit of {self._max_seconds:g} s "
                 "(SUBSPACED_MAX_JOB_SECONDS). Use fewer rows or features, or raise the limit.",
             )
             self._held = False
         else:
-            self._held = self._lessor.renew(self._lease, *self._state)
+            self._held = self._leases.renew(self._lease, *self._state)

@@ -7,6 +7,7 @@ import numpy as np
 from app.store.datasets import Contents, Datasets
 
 KEEP_SECONDS = 60
+"""About the time between two tries at a spec."""
 MOST_KEPT_VALUES = 2**22
 """A larger dataset stays writable and is scaled in place, which halves the memory that it takes."""
 

@@ -25,7 +25,7 @@ from app.store.jobs.leases import Lease
 from app.store.jobs.shards import ShardLease, ShardResult
 from core.errors import FitError
 from worker.fit import Fitter
-from worker.heartbeat import RETRY_SECONDS, AnyLease, Heartbeat, LeaseLostError, Lessor
+from worker.heartbeat import RETRY_SECONDS, AnyLease, Heartbeat, LeaseLostError, LeaseStore
 from worker.score import Scorer
 
 logger = logging.getLogger(__name__)
@@ -51,9 +51,9 @@ class Runner:
                 self._score(lease)
 
     def _fit(self, lease: Lease, heartbeat: Heartbeat[Lease]) -> None:
-        result = self._fitter.fit(lease.job, heartbeat.progress, heartbeat.patiently)
+        result = self._fitter.fit(lease.job, heartbeat.progress, heartbeat.with_retries)
         heartbeat.progress(1, "saving")
-        if not heartbeat.patiently(lambda: self.store.leases.succeed(lease, result)):
+        if not heartbeat.with_retries(lambda: self.store.leases.succeed(lease, result)):
             raise LeaseLostError
 
     def _score(self, lease: Lease | ShardLease) -> None:
@@ -70,8 +70,8 @@ class Runner:
     def _cut(
         self, scorer: Callable[[], Scorer], lease: Lease, heartbeat: Heartbeat[Lease]
     ) -> ShardLease:
-        layout = heartbeat.patiently(scorer).layout(self._shard_rows)
-        if first := heartbeat.patiently(lambda: self.store.shards.cut(lease, layout)):
+        layout = heartbeat.with_retries(scorer).layout(self._shard_rows)
+        if first := heartbeat.with_retries(lambda: self.store.shards.cut(lease, layout)):
             return first
         raise LeaseLostError
 
@@ -79,13 +79,13 @@ class Runner:
         self, scorer: Callable[[], Scorer], lease: ShardLease, heartbeat: Heartbeat[ShardLease]
     ) -> ShardLease | None:
         """Returns the lease of the next shard."""
-        store, patiently = self.store, heartbeat.patiently
-        blocks, summary = patiently(lambda: scorer().score(lease, heartbeat.progress))
+        store, with_retries = self.store, heartbeat.with_retries
+        blocks, summary = with_retries(lambda: scorer().score(lease, heartbeat.progress))
         heartbeat.progress(1, "scoring")
-        set_id = patiently(lambda: store.scores.draft(lease.job.id, blocks))
+        set_id = with_retries(lambda: store.scores.draft(lease.job.id, blocks))
         result = ShardResult(set_id, summary, heartbeat.seconds)
         try:
-            if not patiently(lambda: store.shards.succeed(lease, result, scorer().conclude)):
+            if not with_retries(lambda: store.shards.succeed(lease, result, scorer().conclude)):
                 raise LeaseLostError
         except BaseException:
             store.array_sets.abandon(set_id)
@@ -96,7 +96,7 @@ class Runner:
 
     def _attempt(
         self,
-        lessor: Lessor[AnyLease],
+        leases: LeaseStore[AnyLease],
         lease: AnyLease,
         work: Callable[[AnyLease, Heartbeat[AnyLease]], T],
         on_success: str,
@@ -108,25 +108,25 @@ class Runner:
             attempts = lease.attempts
         logger.info("%s started, attempt %d", title, attempts)
         try:
-            with Heartbeat(lessor, lease, self._max_seconds, self.stopping) as heartbeat:
+            with Heartbeat(leases, lease, self._max_seconds, self.stopping) as heartbeat:
                 try:
                     result, outcome = work(lease, heartbeat), on_success
                 except BlobsUnavailableError as error:  # However long it lasts, it uses no attempt.
                     time.sleep(RETRY_SECONDS)
-                    lessor.release(lease)
+                    leases.release(lease)
                     outcome = f"was handed back: {error}"
                 except (LeaseLostError, UnavailableError):
                     raise
                 except Exception as error:
                     reason = _reason(error, lease.job)
-                    heartbeat.patiently(lambda: lessor.fail(lease, reason))
+                    heartbeat.with_retries(lambda: leases.fail(lease, reason))
                     outcome = f"failed: {reason}"
         except LeaseLostError:
             outcome = "was stopped"
         except StoreError as error:
             outcome = f"could not be recorded, and is left to the sweeper: {error}"
         except (KeyboardInterrupt, SystemExit):
-            lessor.release(lease)
+            leases.release(lease)
             raise
         logger.info("%s %s", title, outcome)
         return result

@@ -1,5 +1,6 @@
 """The job that classifies a stored dataset with a stored model, a shard of rows at a time."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -54,9 +55,9 @@ class Scorer:
 
     def layout(self, most_rows: int | None) -> Layout:
         """Shards of about one size. They do not depend on the workers, so neither do the scores."""
-        n_shards = -(-self._n_rows // (most_rows or SHARD_BLOCKS * self._block_rows))
+        n_shards = math.ceil(self._n_rows / (most_rows or SHARD_BLOCKS * self._block_rows))
         names = [cluster.name for cluster in self._stored.model.clusters]
-        return Layout(-(-self._n_rows // n_shards), n_shards, self._predictor.classes, names)
+        return Layout(math.ceil(self._n_rows / n_shards), n_shards, self._predictor.classes, names)
 
     def score(self, lease: ShardLease, progress: Progress) -> Scored:
         first = lease.number * lease.layout.shard_rows
@@ -105,10 +106,12 @@ class Scorer:
             codes = self._datasets.annotation_codes(self._dataset_id, plan.annotations, rows)
             points = np.hstack([points, codes])
         points = plan.translation.apply(plan.match.apply(points))
-        return _settled(points, self._stored, self._predictor)
+        return _with_gaps_handled(points, self._stored, self._predictor)
 
 
-def _settled(points: Points, stored: StoredModel, predictor: Predictor) -> tuple[Points, Ints]:
+def _with_gaps_handled(
+    points: Points, stored: StoredModel, predictor: Predictor
+) -> tuple[Points, Ints]:
     """The points and their positions, with missing values treated as /classify treats them."""
     gaps, kept = np.isnan(stored_values(points)), np.arange(points.shape[0])
     if not gaps.any():

@@ -8,7 +8,7 @@ from fastapi import FastAPI
 from fastapi.routing import iter_route_contexts
 
 from app.api.context import Context
-from app.api.context.periodic import Chore
+from app.api.context.periodic import PeriodicTask
 from app.api.context.predictors import REFRESH_SECONDS
 from app.api.context.sweeper import (
     SWEEP_SECONDS,
@@ -79,25 +79,27 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
         running.callback(store.close)
         running.callback(context.uploads.close)
         running.callback(context.batches.close)
-        for chore in (
-            Chore(context.predictors.refresh, REFRESH_SECONDS),
-            Chore(lambda: reclaim_jobs(store), SWEEP_SECONDS),
-            Chore(store.scores.remove_unwanted, SWEEP_SECONDS),
-            Chore(lambda: remove_abandoned_uploads(store, spool_dir), TIDY_SECONDS),
+        for task in (
+            PeriodicTask(context.predictors.refresh, REFRESH_SECONDS),
+            PeriodicTask(lambda: reclaim_jobs(store), SWEEP_SECONDS),
+            PeriodicTask(store.scores.remove_unwanted, SWEEP_SECONDS),
+            PeriodicTask(lambda: remove_abandoned_uploads(store, spool_dir), TIDY_SECONDS),
         ):
-            running.enter_context(chore)
+            running.enter_context(task)
         if context.blob_watcher:
-            running.enter_context(Chore(context.blob_watcher.watch, WATCH_SECONDS))
+            running.enter_context(PeriodicTask(context.blob_watcher.watch, WATCH_SECONDS))
         dispatching = None
         if context.dispatcher:
             running.callback(context.dispatcher.close)
-            dispatching = running.enter_context(Chore(context.dispatcher.dispatch, SWEEP_SECONDS))
+            dispatching = running.enter_context(
+                PeriodicTask(context.dispatcher.dispatch, SWEEP_SECONDS)
+            )
 
         def hear(message: str) -> None:
             if message != QUEUED:
-                context.waiters.wake(message)
+                context.long_polls.wake(message)
             elif dispatching:
-                dispatching.nudge()
+                dispatching.run_now()
 
-        running.enter_context(store.bell.listening(hear))
+        running.enter_context(store.notifier.listening(hear))
         yield

@@ -42,9 +42,11 @@ STATUSES: dict[type[Exception], int] = {
 }
 RETRY_SECONDS = {429: 5, 503: 2}
 _FAULTS_SHOWN = 5
+"""Keeps `detail` short enough to read."""
 _MOST_FAULTS_LISTED = 10_000
 """Pydantic lists all its faults or none, at a kilobyte of memory each."""
 _LONGEST_NAME = 60
+"""Of a field in a message, where it is the caller's text."""
 Schema = TypeVar("Schema", bound=BaseModel)
 
 

@@ -9,11 +9,11 @@ from types import FrameType
 import uvicorn
 
 from app.api.application import create_app
-from app.api.middleware.request_log import Observer
-from app.api.parsers.template import TEMPLATE
+from app.api.middleware.request_log import RequestLog
+from app.api.parsers.fork_server import FORK_SERVER
 from app.runtime.children import stop_with_parent
 from app.runtime.logs import configure_logging
-from app.runtime.warm_up import warm_process
+from app.runtime.warm_up import prepare_process
 from app.settings import Settings, SetupError, load_settings
 
 SHUTDOWN_SECONDS = 5
@@ -28,7 +28,7 @@ class Server(uvicorn.Server):
         self.on_exit: list[Callable[[], None]] = [self.app.state.context.stopping.set]
         """Called as soon as it is told to stop. The first ends the long polls."""
         config = uvicorn.Config(
-            Observer(self.app, self.app.state.context.metrics),
+            RequestLog(self.app, self.app.state.context.metrics),
             log_config=None,
             access_log=False,
             server_header=False,
@@ -65,8 +65,8 @@ def bind(host: str, port: int) -> socket.socket:
 
 def prepare(settings: Settings) -> Server:
     """A server whose first request will be as quick as any other."""
-    TEMPLATE.start()
-    warm_process(settings)
+    FORK_SERVER.start()
+    prepare_process(settings)
     return Server(settings)
 
 

@@ -19,7 +19,9 @@ notes = Console(markup=False, emoji=False, highlight=False, stderr=True)
 
 ROWS_SHOWN = 20
 _FACTS_SHOWN = 6
+"""These two keep an answer to about a screen."""
 _UNLIMITED_WIDTH = 10_000
+"""So that a table in a pipe is never wrapped or cut."""
 _CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 
 

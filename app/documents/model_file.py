@@ -23,9 +23,11 @@ VERSION = 3
 lineage and what drift is measured against. All are optional, so older files are valid as they are.
 """
 _MOST_ROWS = 2**53
+"""The largest count that every JSON reader holds exactly."""
 _MOST_CLUSTERS = 10_000
 """Far above what a fit finds. A classifier's memory grows with the square of this."""
 _CLUSTERS_TRIED = 32
+"""Their centers are classified on import, to show that the model can be served."""
 
 
 class ModelFile(Document):

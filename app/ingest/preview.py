@@ -70,8 +70,8 @@ def preview_file(
             filename=filename,
             content_type=content_type,
             on_frame=frames.append,
-        ) as settled:
-            return _of_table(next(settled.blocks()), settled.n_rows, frames, options)
+        ) as table:
+            return _of_table(next(table.blocks()), table.n_rows, frames, options)
     except IngestError as error:
         if not frames or isinstance(error.__cause__, MemoryError):
             raise

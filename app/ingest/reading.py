@@ -32,7 +32,7 @@ from app.ingest.frame import Frame
 from app.ingest.limits import Limits
 from app.ingest.matrix.assemble import assemble
 from app.ingest.matrix.draft import Draft
-from app.ingest.matrix.missing import Settled, settle_missing
+from app.ingest.matrix.missing import CheckedTable, handle_missing
 from app.ingest.options import Format, ReadOptions
 from app.ingest.points.matching import match_features
 from app.ingest.table import Table
@@ -70,12 +70,12 @@ def open_table(
     filename: str | None = None,
     content_type: str | None = None,
     on_frame: Callable[[Frame], None] | None = None,
-) -> Iterator[Settled]:
-    """Check a dataset and settle its missing cells. Its blocks can be read while it is open."""
+) -> Iterator[CheckedTable]:
+    """Check a dataset and handle its missing cells. Its blocks can be read while it is open."""
     with path.open("rb") as file:
         source = Source(file, options, limits, on_frame=on_frame)
         with _opened(source, filename, content_type) as draft:
-            yield settle_missing(draft, options.missing)
+            yield handle_missing(draft, options.missing)
 
 
 def read_table(
@@ -86,7 +86,7 @@ def read_table(
     filename: str | None = None,
     content_type: str | None = None,
 ) -> Table:
-    """Read a dataset into memory. Missing cells are settled as `options` say."""
+    """Read a dataset into memory. Missing cells are handled as `options` say."""
     with open_table(
         path, options, limits.whole(), filename=filename, content_type=content_type
     ) as table:
@@ -115,14 +115,14 @@ def read_points(
 
 def table_from_json(document: Any, options: ReadOptions, limits: Limits) -> Table:
     """Read a dataset from parsed JSON, as `read_table` would from its text."""
-    return settled_json(document, options, limits).whole()
+    return checked_json(document, options, limits).whole()
 
 
-def settled_json(document: Any, options: ReadOptions, limits: Limits) -> Settled:
+def checked_json(document: Any, options: ReadOptions, limits: Limits) -> CheckedTable:
     limits = limits.whole()
     found = records.from_document(document, options, limits)
     draft = assemble(found, options, limits, NO_FEATURES) if isinstance(found, Frame) else found
-    return settle_missing(draft, options.missing)
+    return handle_missing(draft, options.missing)
 
 
 @contextmanager

@@ -16,8 +16,10 @@ WIDTH, FLOOR = 220, 68
 """Of a chart, in pixels; the ticks go under the floor."""
 
 GAUGE = 84
+"""Its width in pixels."""
 MOST_SPLITS = 4
 MOST_BINS = 60
+"""Of a histogram. Narrower bars would not show at a chart's size."""
 
 _LEFT, _RIGHT, _TOP = 8, WIDTH - 8, 6
 

@@ -9,8 +9,10 @@ from core.model import Candidate, Merge
 
 WIDTH, HEIGHT = 420, 150
 LEAF_HEIGHT = 20
+"""In pixels: a line of text."""
 MOST_COUNTS = 100
 MOST_LEAVES = 500
+"""With `MOST_COUNTS`, it bounds the page that an imported model can ask for."""
 _TICK_GAP = 24
 
 

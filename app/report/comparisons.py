@@ -18,6 +18,7 @@ MOST_MARKERS = 100
 MOST_HEAT_ROWS, MOST_HEAT_COLUMNS = 50, 40
 MOST_CLASSES = 26
 MOST_ROC_POINTS = 400
+"""These limits keep the charts legible, and the page of any model small."""
 
 _MARGIN = 16
 _MARKER_GAP = 19

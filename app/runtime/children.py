@@ -15,6 +15,7 @@ logger = logging.getLogger(__name__)
 GRACE_SECONDS = 7
 """How long a child has to stop before it is killed: within the 10 s that Docker allows."""
 RESTART_SECONDS = 0.5
+"""Between looks for a child that has died. It also paces one that dies at every start."""
 
 
 def python_command(module: str, *arguments: str) -> list[str]:

@@ -7,7 +7,7 @@ from core.numerics import parallel
 from core.training import warm_up
 
 
-def warm_process(settings: Settings) -> None:
+def prepare_process(settings: Settings) -> None:
     parallel.configure(settings.threads)
     if settings.warm_up:
         warm_up()

@@ -11,7 +11,7 @@ from app.store.jobs.shards import Shards
 from app.store.models import Models
 from app.store.models.names import Names
 from app.store.sql.database import Database
-from app.store.sql.notifier import bell_for
+from app.store.sql.notifier import notifier_for
 
 
 class Store:
@@ -19,16 +19,16 @@ class Store:
 
     def __init__(self, settings: Settings) -> None:
         self.database = Database(settings.database, sync_commits=settings.sync_commits)
-        self.bell = bell_for(self.database)
+        self.notifier = notifier_for(self.database)
         self.blobs = blobs_for(settings)
         self.array_sets = ArraySets(self.database, self.blobs)
         self.datasets = Datasets(self.database, self.array_sets)
         self.models = Models(self.database)
         self.names = Names(self.database)
         self.scores = Scores(self.database, self.array_sets)
-        self.jobs = Jobs(self.database, self.bell)
-        self.leases = Leases(self.database, self.bell, settings.lease_seconds)
-        self.shards = Shards(self.database, self.array_sets, self.bell, settings.lease_seconds)
+        self.jobs = Jobs(self.database, self.notifier)
+        self.leases = Leases(self.database, self.notifier, settings.lease_seconds)
+        self.shards = Shards(self.database, self.array_sets, self.notifier, settings.lease_seconds)
 
     def close(self) -> None:
         self.database.engine.dispose()

@@ -9,6 +9,7 @@ from subspaced.errors import ServiceError
 LONGEST_WAIT_SECONDS = 120
 """If `Retry-After` asks for more, the caller gets the error: trying sooner would be no use."""
 _FIRST_PAUSE_SECONDS = 0.5
+"""Where the service names none. It doubles with each retry."""
 _LONGEST_PAUSE_SECONDS = 15
 """Where the service names no time, the pause doubles from the first to the longest."""
 

@@ -27,15 +27,18 @@ from core.numerics.arrays import (
 from core.numerics.geometry import squared_distances
 from core.numerics.parallel import map_blocks, map_items
 from core.partition import CountedParams, Group, Partition, Shape
-from core.progress import Progress, held, portion
-from core.seeding import scattered_rows
+from core.progress import Progress, pinned, portion
+from core.seeding import kmeans_plusplus
 
 H_MULTIPLES = (9, 3, 1, 1 / 3, 1 / 9)
 """The values of h that are tried, as multiples of the features' mean variance."""
-SAMPLE_ROWS = 5000
-SAMPLE_ROWS_PER_CLUSTER = 200
+SEARCHED_ROWS = 5000
+ROWS_PER_CLUSTER = 200
+"""The restarts see the larger of these two: 200 rows give a variance to a tenth."""
 MOST_STEPS = 40
+"""A bound on one restart's work: the paper's runs converge in far fewer."""
 MOST_FULL_PASSES = 10
+"""Over all the rows, from centroids that have already converged on the sample."""
 SETTLED_SHARE = 1e-3
 """The iteration ends when fewer of the rows move."""
 
@@ -69,18 +72,18 @@ class Run(NamedTuple):
 
 def fit(points: Points, params: LacParams, rng: Generator, progress: Progress) -> Partition:
     n_rows = points.shape[0]
-    k = params.n_clusters or count_clusters(points, rng, held(progress))
-    sample = sample_points(points, max(SAMPLE_ROWS, SAMPLE_ROWS_PER_CLUSTER * k), rng)
+    k = params.n_clusters or count_clusters(points, rng, pinned(progress))
+    sample = sample_points(points, max(SEARCHED_ROWS, ROWS_PER_CLUSTER * k), rng)
     variance = column_moments(sample)[1]
     # A constant feature is tight in every cluster, and would take weight from those that matter.
     usable = variance > 0 if variance.any() else np.ones(len(variance), dtype=np.bool_)
     even = np.tile(usable / usable.sum(), (k, 1))
     tried = [params.h] if params.h else [m * (variance[usable].mean() or 1) for m in H_MULTIPLES]
-    seeds = [dense(sample[scattered_rows(sample, k, rng)]) for _ in range(params.n_init)]
+    seeds = [dense(sample[kmeans_plusplus(sample, k, rng)]) for _ in range(params.n_init)]
     starts = [(h, Centroids(centers, even)) for h in tried for centers in seeds]
 
     def restart(number: int) -> Run:
-        done = held(progress, 0.7 * number / len(starts))
+        done = pinned(progress, 0.7 * number / len(starts))
         return iterate(sample, *starts[number], MOST_STEPS, done)
 
     runs = map_items(restart, range(len(starts)))

@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from scipy.special import entr
 
-from core.numerics.arrays import Floats, Ints, Points
+from core.numerics.arrays import Floats, Ints, Points, sizes_by_label
 
 UNKNOWN = -1
 """The code of a missing or unseen value, where NaN cannot stand."""
@@ -61,7 +61,7 @@ class Coding(NamedTuple):
         """Each feature's shares among `codes`, leaning on those `around`, or on even ones."""
         around = around or [np.full(count, 1 / count) for count in self.levels]
         counts = [
-            np.bincount(column + 1, minlength=len(prior) + 1)[1:] + PRIOR_ROWS * prior
+            sizes_by_label(column, len(prior)) + PRIOR_ROWS * prior
             for column, prior in zip(codes.T, around, strict=True)
         ]
         return [each / each.sum() for each in counts]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from core.data.categories import Coding
-from core.numerics.arrays import Floats, Points, spaced_rows, tame
+from core.numerics.arrays import Floats, Points, spaced_rows, winsorise
 from core.numerics.parallel import map_blocks
 
 DONORS = 2000
@@ -43,7 +43,7 @@ def completed(points: Floats, coding: Coding) -> Floats:
     lacks = np.isnan(coding.numbers(donors))
     center = np.nanmedian(coding.numbers(donors), axis=0)
     offsets = np.nan_to_num(coding.numbers(donors) - center)
-    deviations = tame(offsets).std(axis=0)
+    deviations = winsorise(offsets).std(axis=0)
     unit = np.where(deviations > 0, deviations, np.inf)
     theirs, their_values = offsets / unit, coding.indicators(donors)
 

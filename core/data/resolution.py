@@ -10,7 +10,8 @@ import numpy as np
 from core.numerics.arrays import Floats, Mask, Points, column_moments, is_sparse, spaced_rows
 from core.numerics.parallel import kernel
 
-SAMPLE_ROWS = 1000
+FLOOR_ROWS = 1000
+"""Enough to show a column's steps and ties, and quick to sort."""
 ROUND_OFF = 1e-11
 """The share of the data's variance that can be lost to cancellation in a squared distance."""
 SHARED_WEIGHT = 2.0
@@ -37,12 +38,12 @@ def variance_floors(points: Points) -> Floors:
         floor = SPARSE_SHARE * (variance + (variance[varying].mean() if varying.any() else 1))
         return Floors(floor, floor, varying)
 
-    columns = np.ascontiguousarray(points[spaced_rows(len(points), SAMPLE_ROWS)].T)
+    columns = np.ascontiguousarray(points[spaced_rows(len(points), FLOOR_ROWS)].T)
     columns.sort(axis=1)
     smallest_gap, piling = _gaps_and_piles(columns)
     edge = columns.shape[1] // 20
     extent, bulk = columns[:, -1] - columns[:, 0], columns[:, -1 - edge] - columns[:, edge]
-    reach = np.where(bulk > 0, np.minimum(extent, 2 * bulk), extent)  # unmoved by a wild value
+    reach = np.where(bulk > 0, np.minimum(extent, 2 * bulk), extent)  # unmoved by an outlier
     typical = (np.mean(bulk**2) or np.mean(extent**2) or 1) / 12
     rounding = smallest_gap**2 / 12 + ROUND_OFF * typical * len(columns)
     shared = SHARED_WEIGHT * np.median(piling * columns.var(axis=1))

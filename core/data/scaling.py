@@ -19,7 +19,8 @@ from core.numerics.parallel import map_blocks
 
 ScaleChoice: TypeAlias = Literal["auto", "none", "standard", "minmax"]
 
-SAMPLE_ROWS = 2000
+SCALING_ROWS = 2000
+"""For the ranges and medians, which only need to be about right."""
 MIXED_UNITS = 20
 """Columns whose ranges differ by more than this factor are taken to be in different units."""
 LEAST_WITHIN_SHARE = 1e-3
@@ -33,7 +34,7 @@ FARTHEST = 1e60
 def choose_scaling(points: Points, choice: ScaleChoice) -> Scaling:
     """Dense data is always centred, which keeps distances exact under a large offset."""
     n_rows, width = points.shape
-    sample = points[spaced_rows(n_rows, SAMPLE_ROWS)]
+    sample = points[spaced_rows(n_rows, SCALING_ROWS)]
     sparse = is_sparse(points)
     ranges = _ranges(sample)
     if not ranges.any():
@@ -58,7 +59,7 @@ def choose_scaling(points: Points, choice: ScaleChoice) -> Scaling:
 def within_classes(scaling: Scaling, points: Floats, truth: Ints) -> Scaling:
     """The same, but dividing by the deviation within the classes: what tells them apart grows."""
     rows = np.flatnonzero(truth >= 0)
-    rows = rows[spaced_rows(len(rows), 10 * SAMPLE_ROWS)]
+    rows = rows[spaced_rows(len(rows), 10 * SCALING_ROWS)]
     sample, labels = to_scaled(points[rows], scaling), truth[rows]
     residuals = sample - means_by_label(sample, labels, labels.max() + 1)[labels]
     deviation = np.sqrt(residuals.var(axis=0) + LEAST_WITHIN_SHARE)

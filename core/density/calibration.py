@@ -14,6 +14,7 @@ LEAST_CHANCE = 1e-6
 LEVELS = 200
 """Of log density, that are stored. They lie closest among the rarest rows."""
 TIED_DIGITS = 9
+"""Log densities that agree to so many decimals differ only by round-off."""
 SOFTEST_TAIL = 1.0
 """The least scale, in nats, of the tail assumed below the least likely row."""
 

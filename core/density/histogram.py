@@ -13,12 +13,15 @@ from core.model import KNOTS, Histogram
 from core.numerics.arrays import Floats, Ints
 
 PRIOR_FREEDOM = 6
+"""Tails heavier than a normal curve's, so that a value beyond the members' is no shock."""
 PRIOR_COUNT = 8.0
 """Rows that the prior is worth within one smoothing window."""
 REACH = 7
 """The knots cover at most this many deviations on each side; values beyond fall in the tails."""
 LEAST_REACH = 2.5
+"""And at least this many, since a few members understate their range."""
 MARGIN_KNOTS = 2
+"""Beyond the values on each side, where the density falls towards its tail."""
 LEAST_TAIL_SLOPE = 1.0
 """Fall of the log density for each deviation, beyond the knots."""
 

@@ -22,6 +22,7 @@ from core.numerics.geometry import (
 from core.partition import Group
 
 FOLDS = 5
+"""Each refit then sees four fifths of the members, and is nearly as good as the whole."""
 AMPLE_ROWS_PER_AXIS = 50
 """With this many, a member's residual understates a fresh point's by only 4 %."""
 MOST_WIDE_AXES = 16

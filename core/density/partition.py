@@ -8,7 +8,7 @@ from core.data.resolution import variance_floors
 from core.density.cluster import MOST_MEMBERS, FittedCluster, fit_cluster
 from core.density.histogram_likelihood import Component, HistogramLikelihood
 from core.model import DensityParams
-from core.numerics.arrays import Floats, Ints, Points, rows_by_label, spaced_rows
+from core.numerics.arrays import Floats, Ints, Points, rows_by_label, sizes_by_label, spaced_rows
 from core.numerics.parallel import map_items
 from core.partition import Group
 from core.progress import Progress, unobserved
@@ -62,6 +62,6 @@ def fit_densities(
 
 
 def priors_of(groups: list[Group], labels: Ints) -> Floats:
-    sizes = np.bincount(labels + 1, minlength=len(groups) + 1)[1:]
+    sizes = sizes_by_label(labels, len(groups))
     shares = sizes / sizes.sum()
     return np.array([group.prior or share for group, share in zip(groups, shares, strict=True)])

@@ -24,8 +24,8 @@ from core.numerics.arrays import (
     means_by_label,
     renumbered,
     rows_by_label,
-    tame,
     unit_rows,
+    winsorise,
 )
 from core.numerics.geometry import NOISE_MARGIN, ROUND_OFF, falling_eigen, leading_axes
 from core.numerics.parallel import map_items
@@ -64,7 +64,7 @@ def fit_parts(
     if not isinstance(points, np.ndarray):
         return _directions(points, labels)
     width = points.shape[1]
-    numbers, narrow = tame(coding.numbers(points)), width - len(coding.columns) <= NARROW
+    numbers, narrow = winsorise(coding.numbers(points)), width - len(coding.columns) <= NARROW
     units = _within_deviations(numbers, labels) if narrow else np.ones(width)
     numbers /= units
     compared = coding.beside_indicators(numbers, points)

@@ -6,6 +6,7 @@ from core.model import Roc
 from core.numerics.arrays import Floats, Mask
 
 MOST_POINTS = 200
+"""Of a stored curve: as many as a chart can show."""
 SUREST_LOG_ODDS = 690
 """θ is stored as a float, which ends near e^709."""
 

@@ -5,7 +5,7 @@ product in single precision. So the parts are first ranked as if they had no axe
 within some reach of the first are scored. A sample shows how far that must be.
 
 A part's density is its peak over (1 + squares / freedom) to a power. Its *cost* here is that
-bracket times a handicap for a low peak: a lower cost is a higher density, with no logarithm taken.
+bracket times a factor for its peak: a lower cost is a higher density, with no logarithm taken.
 """
 
 from typing import NamedTuple
@@ -48,22 +48,21 @@ class Shortlist(NamedTuple):
     def reach(self, sample: Floats, best_parts: Ints) -> float:
         """The ratio of costs within which each of these scaled rows has its best part, and more."""
         squares = squared_distances(sample * self.per_unit, self.origins)
-        costs = (1 + squares / self.freedom) * self._handicaps()
+        costs = (1 + squares / self.freedom) * self._peak_factors()
         needed = costs[np.arange(len(costs)), best_parts] / costs.min(axis=1)
         return max(1 + SPARE_REACH * (float(needed.max()) - 1), LEAST_REACH)
 
     def assign(self, block: Floats, reach: float) -> tuple[Ints, Floats]:
         """Each scaled row's label or UNDECIDED, and its log density."""
         with np.errstate(over="ignore", invalid="ignore"):  # such rows stay undecided
-            products = block.astype(np.float32) @ (self.origins * self.per_unit).T.astype(
-                np.float32
-            )
+            origins = (self.origins * self.per_unit).T.astype(np.float32)
+            products = block.astype(np.float32) @ origins
         labels, log_density = best_of_shortlists(
-            np.ascontiguousarray(block), products, self._handicaps(), reach, *self
+            np.ascontiguousarray(block), products, self._peak_factors(), reach, *self
         )
         return labels, log_density
 
-    def _handicaps(self) -> Floats:
+    def _peak_factors(self) -> Floats:
         power = (self.freedom + len(self.per_unit)) / 2
         return np.asarray(np.exp((self.log_peaks.max() - self.log_peaks) / power))
 
@@ -72,7 +71,7 @@ class Shortlist(NamedTuple):
 def best_of_shortlists(
     block: Floats,
     products: Reals,
-    handicaps: Floats,
+    peak_factors: Floats,
     reach: float,
     per_unit: Floats,
     origins: Floats,
@@ -98,8 +97,10 @@ def best_of_shortlists(
             length += located[j] * located[j]
         for p in range(n_parts):
             square, doubt = length + lengths[p] - 2 * products[i, p], length + lengths[p]
-            rough[p] = (1 + (square - SINGLE_ROUND_OFF * doubt) / freedom) * handicaps[p]
-            least = min(least, (1 + (square + SINGLE_ROUND_OFF * doubt) / freedom) * handicaps[p])
+            rough[p] = (1 + (square - SINGLE_ROUND_OFF * doubt) / freedom) * peak_factors[p]
+            least = min(
+                least, (1 + (square + SINGLE_ROUND_OFF * doubt) / freedom) * peak_factors[p]
+            )
             total += square
         count = 0
         for p in range(n_parts):
@@ -119,7 +120,7 @@ def best_of_shortlists(
                 for j in range(width):
                     coordinate += axes[axis, j] * offset[j]
                 square -= coordinate * coordinate
-            costs[p] = (1 + max(square, 0.0) / freedom) * handicaps[p]
+            costs[p] = (1 + max(square, 0.0) / freedom) * peak_factors[p]
             least = min(least, costs[p])
         sums.fill(0)
         for p in listed[:count]:

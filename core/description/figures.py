@@ -5,6 +5,7 @@ import math
 SMALLEST_PLAIN, LARGEST_PLAIN = 1e-9, 1e15
 """Beyond these, the zeros would be harder to read than an exponent."""
 MOST_DIGITS = 15
+"""All that double precision holds."""
 
 
 def plain(value: float, digits: int = 3) -> str:

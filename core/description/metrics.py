@@ -11,7 +11,7 @@ from core.numerics.parallel import slices
 
 MOST_CLASSES = 1000
 """A label column with more distinct values is an identifier: nothing is measured against it."""
-SAMPLE_ROWS = 4000
+SPARSITY_ROWS = 4000
 """For the sparsity coefficient, which they give to two digits."""
 COUNTED_ROWS = 1 << 20
 """At once, so that counting takes no memory to speak of."""
@@ -39,10 +39,9 @@ def measure(
     """
     supervised = clusters[0].label is not None
     own = np.array([classes.index(c.label) if c.label is not None else c.id for c in clusters])
-    agreeing = np.count_nonzero(
-        np.append(own, OUTLIER).astype(predicted.dtype)[labels] == predicted
-    )
-    rows = spaced_rows(len(labels_of_points), SAMPLE_ROWS)
+    expected = np.append(own, OUTLIER).astype(predicted.dtype)  # the last is where OUTLIER looks
+    agreeing = np.count_nonzero(expected[labels] == predicted)
+    rows = spaced_rows(len(labels_of_points), SPARSITY_ROWS)
     subspaces = [cluster.subspace for cluster in clusters]
     metrics = Metrics(
         sparsity_coefficient=sparsity_coefficient(points[rows], labels_of_points[rows], subspaces),
@@ -79,7 +78,8 @@ def compare(
     table = np.zeros((len(classes), len(names) + 1), dtype=np.int64)
     for rows in slices(len(truth), COUNTED_ROWS):
         known = truth[rows] >= 0
-        columns = found[rows][known].astype(np.int64) % (len(names) + 1)  # outliers go last
+        columns = found[rows][known].astype(np.int64)
+        columns[columns == OUTLIER] = len(names)
         table += contingency(truth[rows][known].astype(np.int64), columns, *table.shape)
     clustered = table[:, :-1]
     shown, headings = (table, [*names, "outlier"]) if table[:, -1].any() else (clustered, names)

@@ -16,9 +16,11 @@ from core.numerics.arrays import (
 from core.numerics.geometry import principal_axes
 
 SHOWN_ROWS = 1200
+"""More dots would only cover each other."""
 LEAST_SHOWN = 12
 """Of each cluster, however small its share."""
 LEADING_AXES = 24
+"""The plane is sought within so many. Among more, it would part any groups by chance."""
 SHRINKAGE = 0.05
 """Keeps the plane from a direction that separates perfectly but shows nothing of the shapes."""
 

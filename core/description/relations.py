@@ -7,16 +7,21 @@ from core.model import Relation
 from core.numerics.arrays import Floats, Ints
 
 MOST_RELATIONS = 4
+"""Of one cluster: as many as one reads."""
 MOST_TERMS = 8
+"""A longer equation explains nothing."""
 MOST_FEATURES = 100
+"""The widest. The search takes the square of their number."""
 ROWS_PER_TERM = 10
+"""With fewer, some terms fit by chance."""
 UNEXPLAINED = 0.1
 """A relation holds if it leaves at most this share of its target's variance."""
 TERM_WORTH = 2.0
 """Each term must shrink the unexplained variance by this factor, on average."""
-LEAST_NEWS = 0.2
+LEAST_NOVELTY = 0.2
 """The sine of the angle from the earlier relations, below which one only restates them."""
 EXACT = 1e-12
+"""The least share of variance that is left, so that an exact relation gains no more terms."""
 ROUND_OFF = 1e-9
 """An error below this share of the terms is no error."""
 
@@ -53,10 +58,10 @@ def find_relations(
         slopes = np.linalg.solve(design.T @ design, design.T @ unit_columns[:, target])
         normal = np.zeros(len(varying))
         normal[terms], normal[target] = slopes, -1
-        news = (normal - stated.T @ (stated @ normal)) / np.linalg.norm(normal)
-        if np.linalg.norm(news) < LEAST_NEWS:
+        novelty = (normal - stated.T @ (stated @ normal)) / np.linalg.norm(normal)
+        if np.linalg.norm(novelty) < LEAST_NOVELTY:
             continue
-        stated = np.vstack([stated, news / np.linalg.norm(news)])
+        stated = np.vstack([stated, novelty / np.linalg.norm(novelty)])
         slopes *= extent[varying[target]] / extent[varying[terms]]
         relations.append(_state(members, features, varying[target], varying[terms], slopes))
     return [relation for relation in relations if len(relation.terms) <= longest]
@@ -88,9 +93,8 @@ def _state(
     members: Floats, features: list[str], target: int, terms: Ints, slopes: Floats
 ) -> Relation:
     """The relation as it is written, with its error measured on the members."""
-    if (
-        len(terms) > 1 and np.count_nonzero(slopes > 0) == 1 and _are_units(slopes, 0.01)
-    ):  # a = total − b
+    is_difference = np.count_nonzero(slopes > 0) == 1 and _are_units(slopes, 0.01)
+    if len(terms) > 1 and is_difference:  # a = total − b reads better as total = a + b
         lead = int(slopes.argmax())
         target, terms = int(terms[lead]), np.where(slopes > 0, target, terms)
         slopes = np.where(slopes > 0, 1, -slopes) / slopes[lead]

@@ -7,7 +7,7 @@ import numpy as np
 
 from core.data.categories import UNKNOWN, Annotation
 from core.data.table import Table
-from core.numerics.arrays import Floats, Ints, Points, dense
+from core.numerics.arrays import OUTLIER, Floats, Ints, Points, dense
 from core.numerics.parallel import kernel
 
 
@@ -29,24 +29,24 @@ class Tally(NamedTuple):
     """(k + 1, values). The outliers' come last."""
 
 
-class Summary(NamedTuple):
+class Statistics(NamedTuple):
     sizes: Ints
     """(k + 1,). The outliers' comes last."""
     totals: Totals
     tallies: list[Tally]
     """Of the categorical features, and then of the annotations."""
 
-    def take(self, order: Ints) -> "Summary":
+    def take(self, order: Ints) -> "Statistics":
         """With the clusters in this order."""
         order = np.append(order, len(order))
-        return Summary(
+        return Statistics(
             self.sizes[order],
             Totals(*(each[order] for each in self.totals)),
             [each._replace(counts=each.counts[order]) for each in self.tallies],
         )
 
 
-class Summariser:
+class Accumulator:
     """Rows are added one by one, so the sums do not depend on how they are cut into blocks."""
 
     def __init__(
@@ -75,7 +75,7 @@ class Summariser:
 
     def add(self, rows: slice, block: Points, labels: Ints) -> None:
         """`block` is these `rows` of the dataset: scaled, with NaN for a gap."""
-        groups = labels.astype(np.int64) % len(self._sizes)
+        groups = np.where(labels == OUTLIER, len(self._sizes) - 1, labels.astype(np.int64))
         self._sizes += np.bincount(groups, minlength=len(self._sizes))
         if isinstance(block, np.ndarray):
             add_offsets(block, groups, self._anchors, self._gaps, self._sums, self._squares)
@@ -89,11 +89,13 @@ class Summariser:
             known = codes != UNKNOWN
             np.add.at(tally.counts, (groups[known], codes[known]), 1)
 
-    def summary(self) -> Summary:
+    def statistics(self) -> Statistics:
         counts = self._sizes[:, None] - self._gaps
         shifts = self._sums / np.maximum(counts, 1)
         squares = np.maximum(self._squares - counts * shifts**2, 0)
-        return Summary(self._sizes, Totals(counts, self._anchors + shifts, squares), self._tallies)
+        return Statistics(
+            self._sizes, Totals(counts, self._anchors + shifts, squares), self._tallies
+        )
 
 
 @kernel

@@ -11,6 +11,7 @@ from core.model import Model, Reference
 from core.numerics.arrays import Floats, Ints
 
 MOST_LISTED = 100
+"""Keeps the report of a wide model small. All the features are still tested."""
 POOLED_TOLERANCE = 0.1
 """Of Cohen's h, over all clusters: what a normal feature gives by moving 0.15 of a deviation."""
 SINGLE_TOLERANCE = 0.3

@@ -27,7 +27,7 @@ NARROW = 50
 FEW_LABELS = 32
 """A pass over the rows for each of so many labels is quicker than one sort."""
 
-WILD_SHARE = 0.005
+TRIMMED_SHARE = 0.005
 """Of a column's values, at each end, that do not count towards its extent."""
 
 
@@ -54,6 +54,11 @@ def rows_by_label(labels: Ints, n_labels: int) -> list[Ints]:
         return [np.flatnonzero(labels == label) for label in range(n_labels)]
     by_label = np.argsort(labels, kind="stable")
     return np.split(by_label, np.searchsorted(labels[by_label], np.arange(n_labels + 1)))[1:-1]
+
+
+def sizes_by_label(labels: Ints, n_labels: int = 0) -> Ints:
+    """How many rows carry each label, for at least `n_labels`. Outliers are not counted."""
+    return np.bincount(labels + 1, minlength=n_labels + 1)[1:]
 
 
 def spaced_rows(n_rows: int, limit: int) -> Ints:
@@ -89,7 +94,7 @@ def column_moments(points: Points) -> tuple[Floats, Floats]:
 
 def ranked_by_size(labels: Ints, n_labels: int) -> tuple[Ints, Ints]:
     """The labels in use, by falling size, and `labels` renumbered in that order."""
-    sizes = np.bincount(labels + 1, minlength=n_labels + 1)[1:]
+    sizes = sizes_by_label(labels, n_labels)
     order = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]
     return order, ranks_of(order, n_labels)[labels]
 
@@ -103,7 +108,7 @@ def ranks_of(order: Ints, n_labels: int) -> Ints:
 
 def renumbered(labels: Ints) -> Ints:
     """The same groups, numbered from 0 with none unused. Outliers stay outliers."""
-    in_use = np.bincount(labels + 1, minlength=1)[1:] > 0
+    in_use = sizes_by_label(labels) > 0
     return np.asarray(np.append(np.cumsum(in_use) - 1, OUTLIER)[labels])
 
 
@@ -113,12 +118,12 @@ def unit_rows(rows: Floats) -> Floats:
     return np.asarray(rows / np.where(lengths > 0, lengths, 1)[:, None])
 
 
-def tame(points: Floats) -> Floats:
+def winsorise(points: Floats) -> Floats:
     """Values clipped at one extent beyond the rest of their column."""
-    wild = max(int(WILD_SHARE * len(points)), int(len(points) >= 8))
+    trimmed = max(int(TRIMMED_SHARE * len(points)), int(len(points) >= 8))
     columns = np.array(points.T, order="C")  # sorting down a column would stride through memory
     columns.sort()
-    low, high = columns[:, wild], columns[:, -1 - wild]
+    low, high = columns[:, trimmed], columns[:, -1 - trimmed]
     return np.asarray(points.clip(2 * low - high, 2 * high - low))
 
 
@@ -133,6 +138,6 @@ def membership_matrix(labels: Ints, n_labels: int) -> csc_array:
 
 def means_by_label(points: Points, labels: Ints, n_labels: int) -> Floats:
     """(labels, d); zeros for a label that no row carries."""
-    sizes = np.bincount(labels + 1, minlength=n_labels + 1)[1:]
+    sizes = sizes_by_label(labels, n_labels)
     sums = dense(membership_matrix(labels, n_labels) @ points)
     return np.ascontiguousarray(sums / np.maximum(sizes, 1)[:, None])

@@ -10,12 +10,15 @@ from core.numerics.arrays import Floats, Points, column_moments, is_sparse, unit
 EXACT_UP_TO = 500
 """Beyond this many rows and features, only the leading axes are found, by subspace iteration."""
 MOST_AXES = 64
+"""Of wide data, by default: several times the dimension of any real cluster."""
 CLEAR_GAP = 8
 """A variance this many times the next one marks the end of a manifold."""
 NOISE_MARGIN = 1.2
+"""Times the largest variance that noise is expected to show, which varies from draw to draw."""
 UNEVEN_NOISE = 2.0
 """Times the largest variance that even noise would show. Scaling columns alone makes it 1.3."""
 ROUND_OFF = 1e-12
+"""A share of the total variance that double precision cannot tell from none."""
 NEGLIGIBLE = 1e-3
 """Gaps among variances below this share of the largest are differences within the noise."""
 

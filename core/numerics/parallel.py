@@ -91,7 +91,7 @@ def slices(count: int, step: int) -> list[slice]:
     return [slice(start, min(start + step, count)) for start in range(0, count, step)]
 
 
-class Ahead(Generic[Result]):
+class Speculative(Generic[Result]):
     """Work that may prove needless. Within the `with` block, an idle core makes a start on it.
 
     It must give the same result whenever it runs, and can be stopped where it reports progress.

@@ -6,14 +6,14 @@ from numpy.random import Generator
 
 from core.algorithms.classifier import ClassifierParams
 from core.description.clusters import describe_cluster
+from core.description.context import Context
 from core.description.merges import with_merges
 from core.description.metrics import measure
 from core.description.projection import project
-from core.description.setting import Setting
 from core.model import Cluster, Metrics, Model
 from core.numerics.arrays import Ints
 from core.numerics.parallel import map_items
-from core.pipeline.census import Census, Fitted
+from core.pipeline.labelling import Fitted, Labelling
 from core.recipe import Recipe
 
 LOW_AGREEMENT = 0.95
@@ -22,7 +22,7 @@ LOW_AGREEMENT = 0.95
 
 def describe_model(
     fitted: Fitted,
-    census: Census,
+    labelling: Labelling,
     recipe: Recipe,
     features: Sequence[str],
     categories: Mapping[str, Sequence[str]],
@@ -31,44 +31,50 @@ def describe_model(
     rng: Generator,
 ) -> Model:
     """`truth` has each row's position in `classes`, or -1."""
-    table, partition, outcome = fitted.table, fitted.partition, fitted.outcome
-    setting = Setting.of(table, outcome.labels, features, census.summary)
-    clusters = _clusters(setting, fitted)
+    table, partition, mixture_fit = fitted.table, fitted.partition, fitted.mixture_fit
+    context = Context.of(table, mixture_fit.labels, features, labelling.statistics)
+    clusters = _clusters(context, fitted)
     metrics = measure(
-        table.numbers, outcome.labels, clusters, census.labels, census.predicted, classes, truth
+        table.numbers,
+        mixture_fit.labels,
+        clusters,
+        labelling.labels,
+        labelling.predicted,
+        classes,
+        truth,
     )
     metrics.cross_validation = partition.cross_validation
     return Model(
         algorithm=recipe.algorithm,
         params=partition.params.model_dump(mode="json"),
         seed=recipe.seed,
-        features=setting.features,
+        features=context.features,
         categories={name: list(values) for name, values in categories.items()},
-        n_rows=len(census.labels),
+        n_rows=len(labelling.labels),
         scaling=table.scaling,
         density=recipe.density,
-        part_space=outcome.parts.space if outcome.parts else None,
-        calibration=outcome.rule.calibration,
-        n_outliers=int(setting.sizes[-1]),
+        part_space=mixture_fit.parts.space if mixture_fit.parts else None,
+        calibration=mixture_fit.rule.calibration,
+        n_outliers=int(context.sizes[-1]),
         classes=classes if isinstance(recipe.params, ClassifierParams) else None,
         metrics=metrics,
         candidates=partition.candidates,
-        selection=with_merges(partition, outcome.order, setting.sizes[:-1]),
-        relations=setting.relations,
+        selection=with_merges(partition, mixture_fit.order, context.sizes[:-1]),
+        relations=context.relations,
         warnings=partition.warnings + _warnings(recipe, len(clusters), metrics),
-        projection=project(table.comparable(), outcome.labels, len(clusters), rng),
+        projection=project(table.comparable(), mixture_fit.labels, len(clusters), rng),
         clusters=clusters,
     )
 
 
-def _clusters(setting: Setting, fitted: Fitted) -> list[Cluster]:
-    outcome = fitted.outcome
-    densities, priors, _ = outcome.densities
+def _clusters(context: Context, fitted: Fitted) -> list[Cluster]:
+    mixture_fit = fitted.mixture_fit
+    densities, priors, _ = mixture_fit.densities
 
     def describe(k: int) -> Cluster:
-        group = fitted.partition.groups[outcome.order[k]]
-        parts = outcome.parts.clusters[k] if outcome.parts else None
-        cluster = describe_cluster(setting, k, group, densities[k], priors[k], parts)
+        group = fitted.partition.groups[mixture_fit.order[k]]
+        parts = mixture_fit.parts.clusters[k] if mixture_fit.parts else None
+        cluster = describe_cluster(context, k, group, densities[k], priors[k], parts)
         for typical in cluster.explanation.typical_rows:
             typical.row = int(fitted.rows[typical.row])
         return cluster

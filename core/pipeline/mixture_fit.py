@@ -25,8 +25,8 @@ from core.numerics.arrays import (
     spaced_rows,
 )
 from core.partition import Group, Partition, Smoothing
-from core.pipeline.labelling import LabelRule, wild_levels
-from core.progress import Progress, held, portion
+from core.pipeline.label_rule import LabelRule, outlier_levels
+from core.progress import Progress, pinned, portion
 
 FITTED_ROWS = 6000
 """Parts and the calibration rest on about this many, each cluster having its share."""
@@ -37,15 +37,16 @@ SHORTLISTED_ROWS = 2 * FITTED_ROWS
 REACH_ROWS = 3000
 """Scored in full, to show how long a shortlist must be."""
 FOLDS = 4
+"""Each fit then sees three quarters of the rows, and all of them cost three whole fits."""
 LEAST_GAIN = 0.1
 """Nats a row, for more parts to be worth having. Tracing the edge that a cut between two normal
 groups leaves gains less."""
-SEAM_TEMPERATURE = 1.5
+LEAST_TEMPERATURE = 1.5
 """The least for a clustering in several parts. They trace the cut between clusters as an edge,
 and so hide that the groups overlap: on normal groups, 1.5 to 2 restores the true posteriors."""
 
 
-class Outcome(NamedTuple):
+class MixtureFit(NamedTuple):
     """A partition with its clusters numbered by falling size."""
 
     order: Ints
@@ -53,6 +54,7 @@ class Outcome(NamedTuple):
     labels: Ints
     predicted: Ints
     log_density: Floats
+    """These three are (n,), for the rows that the fit holds."""
     densities: Densities
     parts: Parts | None
     owners: Ints | None
@@ -66,10 +68,14 @@ class Outcome(NamedTuple):
         temperature = self.rule.calibration.temperature
         return Mixture(likelihood, self.densities.priors, self.owners, temperature, self.reach)
 
-    def take(self, order: Ints) -> "Outcome":
+    def take(self, order: Ints) -> "MixtureFit":
         """With the clusters in this order."""
-        ranks, parts, wild_below = ranks_of(order, len(order)), self.parts, self.rule.wild_below
-        return Outcome(
+        ranks, parts, outlier_below = (
+            ranks_of(order, len(order)),
+            self.parts,
+            self.rule.outlier_below,
+        )
+        return MixtureFit(
             self.order[order],
             ranks[self.labels],
             ranks[self.predicted] if self.owners is None else self.predicted,
@@ -77,7 +83,9 @@ class Outcome(NamedTuple):
             self.densities.take(order),
             parts._replace(clusters=[parts.clusters[k] for k in order]) if parts else None,
             None if self.owners is None else self.owners[order],
-            replace(self.rule, wild_below=None if wild_below is None else wild_below[order]),
+            replace(
+                self.rule, outlier_below=None if outlier_below is None else outlier_below[order]
+            ),
             self.reach,
         )
 
@@ -89,14 +97,14 @@ class _Served(NamedTuple):
     parts: Parts | None = None
 
 
-def settle(
+def fit_mixture(
     table: Table,
     partition: Partition,
     params: DensityParams,
     classes: list[str] | None,
     rng: Generator,
     progress: Progress,
-) -> Outcome:
+) -> MixtureFit:
     """A cluster to which the density gives no row is dropped, and the rest are fitted again."""
     order, labels = ranked_by_size(partition.labels, len(partition.groups))
     # Where parts were meant to serve, the algorithm has left out rows that it merely did not see.
@@ -104,7 +112,7 @@ def settle(
     by_size = np.arange(len(order))
     while True:
         groups = [partition.groups[position] for position in order]
-        served = _fit(table, labels, groups, partition, params, classes, rng, held(progress, 0))
+        served = _fit(table, labels, groups, partition, params, classes, rng, pinned(progress, 0))
         mixture = served.mixture
         if len(labels) >= SHORTLISTED_ROWS:
             mixture = mixture.with_shortlist(table.complete[spaced_rows(len(labels), REACH_ROWS)])
@@ -112,7 +120,9 @@ def settle(
         rule = LabelRule(served.calibration, outlier_rate, partition.defers_to_density)
         if served.parts and not classes:
             width = table.complete.shape[1]
-            rule = replace(rule, wild_below=wild_levels(log_density, predicted, len(order), width))
+            rule = replace(
+                rule, outlier_below=outlier_levels(log_density, predicted, len(order), width)
+            )
         if classes or not (partition.defers_to_density or table.has_gaps):
             break
         gaps, blanks = table.rows_with_gaps(), table.blank_rows()
@@ -130,13 +140,15 @@ def settle(
         densities = fit_densities(table.numbers, labels, groups, params, describing, serves=False)
     densities = densities._replace(priors=served.mixture.priors)
     parts, owners = served.parts, mixture.classes
-    outcome = Outcome(
+    mixture_fit = MixtureFit(
         order, labels, predicted, log_density, densities, parts, owners, rule, mixture.reach
     )
-    outcome = outcome.take(by_size)
+    mixture_fit = mixture_fit.take(by_size)
     if not classes:
-        outcome.predicted[table.blank_rows()] = outcome.densities.priors.argmax()  # as /classify
-    return outcome
+        mixture_fit.predicted[table.blank_rows()] = (
+            mixture_fit.densities.priors.argmax()
+        )  # as /classify
+    return mixture_fit
 
 
 def _fit(
@@ -169,12 +181,12 @@ def _fit(
     members, unseen = members[fair], np.ascontiguousarray(unseen[:, fair])
     temperature = 1.0 if params.method == "paper" else partition.temperature
     if temperature is None:  # a clustering's own labels are sharper than the truth: never sharpen
-        least = SEAM_TEMPERATURE if parts and max(map(len, parts.clusters)) > 1 else 1
+        least = LEAST_TEMPERATURE if parts and max(map(len, parts.clusters)) > 1 else 1
         temperature = max(best_temperature(mixture.log_joint(unseen), members), least)
     log_density = mixture.weigh(unseen).log_density
     if parts:
-        wild_below = wild_levels(log_density, members, len(groups), table.complete.shape[1])
-        log_density = log_density[log_density >= wild_below[members]]
+        outlier_below = outlier_levels(log_density, members, len(groups), table.complete.shape[1])
+        log_density = log_density[log_density >= outlier_below[members]]
     calibration = calibrate(log_density, temperature)
     return _Served(replace(mixture, temperature=temperature), calibration, densities, parts)
 

@@ -20,16 +20,17 @@ from core.density.parts import fit_parts
 from core.numerics.arrays import OUTLIER, Floats, Ints, dense, means_by_label, ranks_of, spaced_rows
 from core.numerics.neighbours import nearest_rows
 from core.partition import Group, Partition, Shape, Smoothing
-from core.pipeline.census import Census, Fitted
+from core.pipeline.labelling import Fitted, Labelling
 from core.progress import Progress
 
 LEAST_ROWS = 20_000
 """Of a dataset. In a smaller one, a search's sample holds several rows of any cluster of 20."""
 PAIRS_PER_ROW = 256
-"""All pairs of strays are compared. With so many pairs a row, that costs less than labelling."""
-MOST_STRAYS = 20_000
-MOST_STRAY_VALUES = 1 << 21
-"""Wide strays are fewer, since each pair costs more."""
+"""All pairs of atypical rows are compared. At so many a row, that costs less than labelling."""
+MOST_ATYPICAL_ROWS = 20_000
+"""However large the dataset: their pairs then take a second or two."""
+MOST_ATYPICAL_VALUES = 1 << 21
+"""Wide rows are fewer, since each pair costs more."""
 NEIGHBOURS = 8
 """Enough for mutual links to hold a cluster together, and well below `LEAST_MEMBERS`."""
 LEAST_MEMBERS = 20
@@ -37,7 +38,8 @@ LEAST_MEMBERS = 20
 MOST_CANDIDATES = 20
 """Each is fitted five times."""
 FOLDS = 4
-MOAT = 2.0
+"""As for the calibration, so that the smallest cluster is still fitted on 15 rows."""
+SURROUNDINGS = 2.0
 """A cluster's surroundings reach this many times the spread of its members' log densities below
 them: 4.7 deviations in two columns."""
 MOST_INTRUDERS = 0.25
@@ -57,39 +59,41 @@ class RareCluster(NamedTuple):
         return np.flatnonzero(self.density.log_likelihood(points)[0] >= self.least_log_density)
 
 
-def strays_wanted(shape: Shape) -> int:
+def atypical_rows_wanted(shape: Shape) -> int:
     """How many of the rows that fit nothing are searched. None of sparse rows."""
     if shape.sparse or shape.n_rows < LEAST_ROWS:
         return 0
     affordable = int(np.sqrt(PAIRS_PER_ROW * shape.n_rows))
-    return min(affordable, MOST_STRAYS, MOST_STRAY_VALUES // shape.n_features)
+    return min(affordable, MOST_ATYPICAL_ROWS, MOST_ATYPICAL_VALUES // shape.n_features)
 
 
 def find_rare_clusters(
-    fitted: Fitted, census: Census, rng: Generator, progress: Progress
+    fitted: Fitted, labelling: Labelling, rng: Generator, progress: Progress
 ) -> list[RareCluster]:
     """The largest first."""
-    strays, table, n_rows = census.strays, fitted.table, len(census.labels)
-    if len(strays.rows) < LEAST_MEMBERS:
+    atypical, table, n_rows = labelling.atypical, fitted.table, len(labelling.labels)
+    if len(atypical.rows) < LEAST_MEMBERS:
         return []
-    is_stray = fitted.outcome.rule.strays(fitted.outcome.labels, fitted.outcome.log_density)
-    usual = np.flatnonzero(~is_stray)
-    usual = usual[spaced_rows(len(usual), max(COMPARED_VALUES // strays.points.shape[1], 1000))]
+    is_atypical = fitted.mixture_fit.rule.atypical(
+        fitted.mixture_fit.labels, fitted.mixture_fit.log_density
+    )
+    usual = np.flatnonzero(~is_atypical)
+    usual = usual[spaced_rows(len(usual), max(COMPARED_VALUES // atypical.points.shape[1], 1000))]
     ordinary = dense(table.complete)[usual]
-    # What one of those rows counts for, where each of the strays in hand counts for one.
-    weight = (n_rows - strays.total) / max(len(usual), 1) * len(strays.rows) / strays.total
+    # What one of those rows counts for, where each atypical row in hand counts for one.
+    weight = (n_rows - atypical.total) / max(len(usual), 1) * len(atypical.rows) / atypical.total
 
     found: list[RareCluster] = []
-    is_taken = np.zeros(len(strays.rows), dtype=np.bool_)
-    for members in _mutual_groups(table.coding.numbers(strays.points)):
+    is_taken = np.zeros(len(atypical.rows), dtype=np.bool_)
+    for members in _mutual_groups(table.coding.numbers(atypical.points)):
         progress(0, "searching the rows that fit nothing")
         if is_taken[members].any():
             continue
-        cluster = _fit_one(strays.points[members], table.coding, rng)
-        near = cluster.holds(strays.points)
+        cluster = _fit_one(atypical.points[members], table.coding, rng)
+        near = cluster.holds(atypical.points)
         if len(near) > len(members):  # a group of neighbours may be only a part of its cluster
-            members, cluster = near, _fit_one(strays.points[near], table.coding, rng)
-            near = cluster.holds(strays.points)
+            members, cluster = near, _fit_one(atypical.points[near], table.coding, rng)
+            near = cluster.holds(atypical.points)
         intruders = len(np.setdiff1d(near, members)) + weight * len(cluster.holds(ordinary))
         if intruders <= MOST_INTRUDERS * len(members) and not is_taken[near].any():
             found.append(cluster)
@@ -98,11 +102,11 @@ def find_rare_clusters(
 
 
 def with_rare_clusters(
-    fitted: Fitted, census: Census, clusters: list[RareCluster]
+    fitted: Fitted, labelling: Labelling, clusters: list[RareCluster]
 ) -> tuple[Ints, Table, Partition]:
     """The rows to hold, their table and their partition, once these clusters are added."""
-    old, outcome, strays = fitted.partition, fitted.outcome, census.strays
-    n_old = len(outcome.order)
+    old, mixture_fit, atypical = fitted.partition, fitted.mixture_fit, labelling.atypical
+    n_old = len(mixture_fit.order)
 
     def claim(points: Floats, labels: Ints) -> Ints:
         """In place: each new cluster takes those that it holds of the rows without a label."""
@@ -112,22 +116,22 @@ def with_rare_clusters(
                 labels[left[cluster.holds(points[left])]] = number
         return labels
 
-    claimed = claim(strays.points, np.full(len(strays.rows), OUTLIER))
-    added = np.flatnonzero((claimed != OUTLIER) & ~np.isin(strays.rows, fitted.rows))
-    rows, table = np.append(fitted.rows, strays.rows[added]), fitted.table
+    claimed = claim(atypical.points, np.full(len(atypical.rows), OUTLIER))
+    added = np.flatnonzero((claimed != OUTLIER) & ~np.isin(atypical.rows, fitted.rows))
+    rows, table = np.append(fitted.rows, atypical.rows[added]), fitted.table
     if len(added):
-        table = table.with_rows(strays.points[added])
-    labels = np.append(outcome.labels, np.full(len(added), OUTLIER))
-    is_stray = outcome.rule.strays(outcome.labels, outcome.log_density)
-    unsure = np.append(np.flatnonzero(is_stray), np.arange(len(fitted.rows), len(rows)))
+        table = table.with_rows(atypical.points[added])
+    labels = np.append(mixture_fit.labels, np.full(len(added), OUTLIER))
+    is_atypical = mixture_fit.rule.atypical(mixture_fit.labels, mixture_fit.log_density)
+    unsure = np.append(np.flatnonzero(is_atypical), np.arange(len(fitted.rows), len(rows)))
     theirs = claim(dense(table.complete)[unsure], np.full(len(unsure), OUTLIER))
     labels[unsure] = np.where(theirs == OUTLIER, labels[unsure], theirs)
 
-    new_sizes = np.bincount(claimed + 1)[1 + n_old :] * strays.total / len(strays.rows)
-    sizes = np.append(census.summary.sizes[:-1], new_sizes)
-    groups = [*(old.groups[position] for position in outcome.order), *[Group()] * len(clusters)]
+    new_sizes = np.bincount(claimed + 1)[1 + n_old :] * atypical.total / len(atypical.rows)
+    sizes = np.append(labelling.statistics.sizes[:-1], new_sizes)
+    groups = [*(old.groups[position] for position in mixture_fit.order), *[Group()] * len(clusters)]
     centers = means_by_label(table.numbers, labels, len(groups))
-    ranks, assign = ranks_of(outcome.order, len(old.groups)), old.assign
+    ranks, assign = ranks_of(mixture_fit.order, len(old.groups)), old.assign
     selection = old.selection
     if selection:
         reason = f"A second search, of the rows that fit nothing, found {len(clusters)} more."
@@ -163,4 +167,4 @@ def _fit_one(members: Floats, coding: Coding, rng: Generator) -> RareCluster:
     unseen = held_out_likelihood(members, labels, folds, ONE_PART, coding, rng)[0]
     low, high = np.quantile(unseen, [0.1, 0.9])
     density = Mixture(fit_parts(members, labels, ONE_PART, rng, coding).likelihood(), np.ones(1))
-    return RareCluster(density, float(low - MOAT * (high - low)))
+    return RareCluster(density, float(low - SURROUNDINGS * (high - low)))

@@ -51,8 +51,7 @@ def with_true_priors(partition: Partition, shape: Shape) -> Partition:
         label = group.details["label"]
         share_of_class = (group.prior or 0) / sampled[label]
         groups.append(replace(group, prior=share_of_class * class_counts[label] / total))
-    unlabelled = shape.n_rows - total
-    warning = f"{unlabelled} rows have no label: they are predicted, but in no cluster."
-    return replace(
-        partition, groups=groups, warnings=partition.warnings + [warning] * bool(unlabelled)
-    )
+    warnings = list(partition.warnings)
+    if unlabelled := shape.n_rows - total:
+        warnings.append(f"{unlabelled} rows have no label: they are predicted, but in no cluster.")
+    return replace(partition, groups=groups, warnings=warnings)

@@ -24,7 +24,7 @@ from core.numerics.arrays import (
 )
 from core.refits.cluster_names import cluster_predictor
 
-SAMPLE_ROWS = 20_000
+MATCHED_ROWS = 20_000
 """Shared among the clusters by their sizes. A share of a hundredth of them is known to 7 %."""
 LEAST_SAMPLED = 100
 """Of each cluster, however small beside the others: its shares are then known to 0.05."""
@@ -50,7 +50,7 @@ def compared_rows(labels: Ints, n_clusters: int) -> Ints:
     sizes = _sizes(labels, n_clusters)
     picked = []
     for label in (*range(n_clusters), OUTLIER):
-        wanted = max(SAMPLE_ROWS * int(sizes[label]) // len(labels), LEAST_SAMPLED)
+        wanted = max(MATCHED_ROWS * int(sizes[label]) // len(labels), LEAST_SAMPLED)
         picked.append(np.flatnonzero(labels == label)[spaced_rows(int(sizes[label]), wanted)])
     return np.sort(np.concatenate(picked))
 
@@ -176,7 +176,7 @@ class _Matching:
             np.flatnonzero(self.links[:, new]).tolist(), key=lambda k: -self.flows[k, new]
         )
 
-    def heirs(self, old: int) -> list[int]:
+    def targets(self, old: int) -> list[int]:
         return list(np.flatnonzero(self.links[old]).tolist())
 
     def name_of(self, new: int) -> str | None:
@@ -196,13 +196,13 @@ class _Matching:
                 said = f"Old clusters {self._listed(sources)} merged into cluster {new}"
                 yield self._change("merged", sources, [new], said)
             for old in sources:
-                heirs = self.heirs(old)
-                if len(heirs) == len(sources) == 1:
+                targets = self.targets(old)
+                if len(targets) == len(sources) == 1:
                     yield self._one_to_one(old, new)
-                elif len(heirs) > 1 and new == heirs[0]:
-                    parts = _in_words(list(map(str, heirs)))
+                elif len(targets) > 1 and new == targets[0]:
+                    parts = _in_words(list(map(str, targets)))
                     said = f"Old cluster {self._listed([old])} split into clusters {parts}"
-                    yield self._change("split", [old], heirs, said)
+                    yield self._change("split", [old], targets, said)
         for old in np.flatnonzero(~self.links.any(axis=1)).tolist():
             yield self._change("vanished", [old], [], f"Old cluster {self._listed([old])} vanished")
 

@@ -3,7 +3,7 @@ import pytest
 from scipy.spatial.distance import cdist
 
 from core.numerics.products import combine, weighted_sums
-from core.seeding import k_means, scattered_rows
+from core.seeding import k_means, kmeans_plusplus
 
 
 @pytest.mark.parametrize("count", [1, 5, 40])
@@ -21,7 +21,7 @@ def test_thin_products_are_matrix_products(count, n_terms):
 @pytest.mark.parametrize("count", [1, 6, 40])
 def test_k_means_takes_lloyds_steps_from_scattered_rows(width, count):
     points = np.random.default_rng(0).normal(size=(300, width))
-    centers = points[scattered_rows(points, count, np.random.default_rng(1))]
+    centers = points[kmeans_plusplus(points, count, np.random.default_rng(1))]
     for _ in range(4):
         labels = cdist(points, centers).argmin(axis=1)
         centers = [points[labels == label].mean(axis=0) for label in np.unique(labels)]

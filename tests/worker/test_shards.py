@@ -35,9 +35,9 @@ def test_an_outage_of_object_storage_uses_no_attempt(start_api, tmp_path, monkey
     folder = tmp_path / "blobs"
     api = start_api(shard_rows=100, blob_url=folder.as_uri())
     model_id, dataset_id, store = api.fit(), api.upload(), api.workers_store
-    lessor, handed_back = store.leases if kind == "fit" else store.shards, []
-    release = lessor.release
-    monkeypatch.setattr(lessor, "release", lambda lease: (release(lease), handed_back.append(1)))
+    leases, handed_back = store.leases if kind == "fit" else store.shards, []
+    release = leases.release
+    monkeypatch.setattr(leases, "release", lambda lease: (release(lease), handed_back.append(1)))
 
     def at_once(_, action):
         return action()

@@ -6,7 +6,7 @@ from typing import Annotated
 from fastapi import Depends, Request
 
 from app.api.bodies import limits_of
-from app.api.context.long_polls import Waiters
+from app.api.context.long_polls import LongPolls
 from app.api.context.metrics import Metrics
 from app.api.context.predictors import Predictors
 from app.api.context.sweeper import BlobWatcher, Dispatcher
@@ -17,6 +17,7 @@ from app.store import Store
 CONCURRENT_UPLOADS = 2
 """Parsed at once. Each can take twice its dataset's size in memory, and a core."""
 CONCURRENT_BATCHES = 4
+"""Large bodies to /classify, parsed at once. They have a pool apart, so no upload holds them up."""
 
 
 class Context:
@@ -27,7 +28,7 @@ class Context:
         self.store = Store(settings)
         self.metrics = Metrics(self.store.database)
         self.predictors = Predictors(self.store.models, settings.model_cache_bytes)
-        self.waiters = Waiters(self.store.jobs, self.stopping)
+        self.long_polls = LongPolls(self.store.jobs, self.stopping)
         self.dispatcher = (
             Dispatcher(self.store, settings.broker_url, settings.broker_ca_file)
             if settings.broker_url

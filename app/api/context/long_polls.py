@@ -12,7 +12,7 @@ from app.store.jobs import Job, Jobs
 from app.store.sql.notifier import POLL_SECONDS
 
 
-class Waiters:
+class LongPolls:
     def __init__(self, jobs: Jobs, stopping: threading.Event) -> None:
         self._jobs = jobs
         self._stopping = stopping
@@ -26,22 +26,22 @@ class Waiters:
 
     async def wait(self, job_id: str, seconds: float) -> Job:
         """The job, once it has ended, the time is up, or the service is stopping."""
-        loop, rung = asyncio.get_running_loop(), asyncio.Event()
+        loop, woken = asyncio.get_running_loop(), asyncio.Event()
         deadline = time.monotonic() + seconds
 
         def wake() -> None:
-            loop.call_soon_threadsafe(rung.set)
+            loop.call_soon_threadsafe(woken.set)
 
-        self._waiting[wake] = job_id  # Before the first look, so that no ring falls between.
+        self._waiting[wake] = job_id  # Before the first look, so that no notice falls between.
         try:
             while True:
-                rung.clear()
+                woken.clear()
                 job = await run_in_threadpool(self._jobs.get, job_id)
                 left = deadline - time.monotonic()
                 if job.has_ended or left <= 0 or self._stopping.is_set():
                     return job
                 with suppress(TimeoutError):
                     async with asyncio.timeout(min(left, POLL_SECONDS)):
-                        await rung.wait()
+                        await woken.wait()
         finally:
             del self._waiting[wake]

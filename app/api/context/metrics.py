@@ -27,6 +27,7 @@ from core.numerics.arrays import Mask
 
 REQUEST_SECONDS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1, 2.5, 10, 60)
 JOB_SECONDS = (0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300, 900, 3600)
+"""The histograms' buckets: from one point to a bulk request, and up to a job's default limit."""
 MOST_MODEL_LABELS = 100
 """In a process. Later names are counted together, under a label that no name can be."""
 OTHER_MODELS = "(other)"

@@ -10,15 +10,15 @@ from app.store.errors import StoreError
 logger = logging.getLogger(__name__)
 
 
-class Chore:
-    """Calls `action` on a thread of its own, every `seconds` and whenever it is nudged."""
+class PeriodicTask:
+    """Calls `action` on a thread of its own, every `seconds` and on `run_now`."""
 
     def __init__(self, action: Callable[[], None], seconds: float) -> None:
         self._action = action
         self._seconds = seconds
         self._due = threading.Event()
         self._stopped = False
-        self._thread = threading.Thread(target=self._repeat, name="chore", daemon=True)
+        self._thread = threading.Thread(target=self._repeat, name="periodic", daemon=True)
 
     def __enter__(self) -> Self:
         self._thread.start()
@@ -26,10 +26,10 @@ class Chore:
 
     def __exit__(self, *_: object) -> None:
         self._stopped = True
-        self.nudge()
+        self.run_now()
         self._thread.join(1)
 
-    def nudge(self) -> None:
+    def run_now(self) -> None:
         self._due.set()
 
     def _repeat(self) -> None:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from starlette.concurrency import run_in_threadpool
 
 from app.store.errors import NotFoundError
-from app.store.models import Models, Standing, StoredModel
+from app.store.models import Models, Resolution, StoredModel
 from core.prediction import Predictor
 from core.refits.cluster_names import ClusterNamer
 
@@ -53,11 +53,11 @@ class Predictors:
         with self._loading:  # A burst of requests for a cold model reads it only once.
             if loaded := self._cached(reference):
                 return loaded
-            standing = self._models.standings([reference]).get(reference)
-            if standing is None:
+            resolution = self._models.resolutions([reference]).get(reference)
+            if resolution is None:
                 raise NotFoundError("model", reference)
-            loaded = self._held(standing.model_id) or self._read(standing.model_id)
-            loaded = self._brought_up_to(standing, loaded)
+            loaded = self._held(resolution.model_id) or self._read(resolution.model_id)
+            loaded = self._brought_up_to(resolution, loaded)
             self._keep(reference, loaded)
             return loaded
 
@@ -66,12 +66,12 @@ class Predictors:
         with self._refreshing:  # Or an earlier refresh might undo a later one.
             with self._lock:
                 held = dict(self._loaded)
-            standings = self._models.standings(list(held)) if held else {}
+            resolutions = self._models.resolutions(list(held)) if held else {}
             for reference, loaded in held.items():
-                standing, current = standings.get(reference), None
-                if standing and standing.model_id == loaded.id:
+                resolution, current = resolutions.get(reference), None
+                if resolution and resolution.model_id == loaded.id:
                     with suppress(NotFoundError):
-                        current = self._brought_up_to(standing, loaded)
+                        current = self._brought_up_to(resolution, loaded)
                 with self._lock:
                     if current is None:
                         self._loaded.pop(reference, None)
@@ -84,12 +84,12 @@ class Predictors:
         namer = ClusterNamer(predictor, [cluster.name for cluster in stored.model.clusters])
         return LoadedModel(stored, predictor, namer, predictor.nbytes, None)
 
-    def _brought_up_to(self, standing: Standing, loaded: LoadedModel) -> LoadedModel:
-        if standing.revision > loaded.stored.revision:
+    def _brought_up_to(self, resolution: Resolution, loaded: LoadedModel) -> LoadedModel:
+        if resolution.revision > loaded.stored.revision:
             current = self._models.revised_names(loaded.id)
             namer = ClusterNamer(loaded.predictor, current.names)
             loaded = replace(loaded, stored=loaded.stored.renamed(current), namer=namer)
-        return loaded if loaded.name == standing.name else replace(loaded, name=standing.name)
+        return loaded if loaded.name == resolution.name else replace(loaded, name=resolution.name)
 
     def _held(self, model_id: str) -> LoadedModel | None:
         """The model, if it is here under any id or name."""

@@ -13,7 +13,9 @@ from app.store.blobs import Blobs
 logger = logging.getLogger(__name__)
 
 SWEEP_SECONDS = 1.0
+"""A small part of a lease, so that an expired one is noticed promptly."""
 TIDY_SECONDS = 60.0
+"""What is tidied has been abandoned for many minutes, so there is no hurry."""
 WATCH_SECONDS = 2.0
 """Between requests to the object storage, each of which costs a little money."""
 _SPOOL_SECONDS = 6 * ABANDONED_SECONDS

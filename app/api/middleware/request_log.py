@@ -20,7 +20,7 @@ _METHODS = frozenset(method.value for method in HTTPMethod)
 _READING_POSTS = ("/classify", "/infer")
 
 
-class Observer:
+class RequestLog:
     """Wraps the whole application, so that it also sees refusals of access and 500s."""
 
     def __init__(self, app: ASGIApp, metrics: Metrics) -> None:

@@ -15,10 +15,13 @@ _LEAST_MEMORY = 1024 * MIB
 _MEMORY_A_BYTE = 1000
 """About the most that gzip can pack into a byte."""
 _MACHINE_SHARE = 0.75
+"""The rest is left to the API and the workers."""
 _LEAST_SECONDS = 60
+"""Ample for a small body on a busy machine."""
 _SECONDS_A_MIB = 10
 """Enough for a file that unpacks a hundredfold, in the slowest format."""
 _MOST_SECONDS = 3600
+"""As long as a job may run by default."""
 
 
 class Caps(NamedTuple):

@@ -15,8 +15,8 @@ from app.api.errors import ApiError
 from app.api.parsers.caps import Caps
 from app.api.parsers.channel import Channel, ClosedError, Message
 from app.api.parsers.child import Task
+from app.api.parsers.fork_server import FORK_SERVER
 from app.api.parsers.memory import memory_left
-from app.api.parsers.template import TEMPLATE
 from app.runtime.logs import request_id
 from app.settings import MIB, Settings
 
@@ -25,6 +25,7 @@ logger = logging.getLogger(__name__)
 Reply = Callable[[dict[str, Any]], Message]
 _NO_KEYS: Message = {"api_keys": [], "classify_keys": []}
 _WATCH_SECONDS = 0.1
+"""Between looks at a child's time and memory."""
 _LEAST_MEMORY_LEFT = 2 * MIB
 """Python takes memory for small objects a megabyte at a time."""
 
@@ -91,7 +92,7 @@ class Parsers:
         return None
 
     def _new_parser(self) -> tuple[Channel, int]:
-        channel = Channel(TEMPLATE.fork())
+        channel = Channel(FORK_SERVER.fork())
         self._open.add(channel)
         with suppress(ClosedError):
             channel.send("settings", {**self._settings.model_dump(mode="json"), **_NO_KEYS})

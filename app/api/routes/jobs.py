@@ -67,7 +67,7 @@ async def get_job(
     ] = 0,
 ) -> Job:
     """With `wait`, the answer comes as soon as the job ends."""
-    return await service.waiters.wait(job_id, wait)
+    return await service.long_polls.wait(job_id, wait)
 
 
 @router.post("/jobs/{job_id}/cancel")

@@ -17,6 +17,7 @@ from app.store.sql.database import to_json
 SMALL_BODY_BYTES = 16 * 1024
 """Handled on the event loop: the work takes less time than a trip to a thread would."""
 MOST_ROWS = 2**53
+"""The largest count that every JSON reader holds exactly."""
 
 
 class StrictRoute(APIRoute):

@@ -11,6 +11,7 @@ import numpy as np
 from app.store.arrays import Array
 
 _ROWS_AT_ONCE = 20_000
+"""A few megabytes of text, so that a long download takes little memory."""
 _FORMULA = re.compile(r"[\t\r\n]|\s*[=+\-@＝＋－＠]")
 _SIGNED_NUMBER = re.compile(r"[+-]([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?")
 _FORMULA_AFTER_A_SEPARATOR = re.compile(r"(?<=[;\t\r\n])(?=[\s\"]{0,8}[=+\-@＝＋－＠])")

@@ -23,7 +23,9 @@ from core.numerics.arrays import Ints, Points
 MISSING_CATEGORIES = MISSING - {"none"}
 """Unlike among numbers, "none" is an answer: to "garage", say."""
 _LONGEST_VALUE = 200
+"""A longer text is a remark, not a category."""
 _MOST_ANNOTATIONS = 200
+"""Each is stored with the dataset, and counted in every fit."""
 
 
 class _Coded:

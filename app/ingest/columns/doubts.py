@@ -11,6 +11,7 @@ from core.numerics.arrays import Floats
 _RECENT_SERIAL_DAYS = 36_526, 49_310
 """2000 to 2034, as a spreadsheet counts days."""
 _LOWEST_LEADING_ID = 10**4
+"""A first column is likelier to be an id, so shorter numbers raise the doubt."""
 _LOWEST_ID = 10**8
 """Ids are often in the first column. In another, whole numbers must be longer to look like them."""
 _MOST_COLUMNS = 1000

@@ -14,6 +14,7 @@ from app.ingest.options import ReadOptions
 from core.numerics.arrays import Floats
 
 JUDGED_ROWS = 2000
+"""Enough to tell a column's kind, however long the file."""
 _FEWEST_DAYS = 5
 """Different values that spell a date, if the name says nothing. One in 27 does so by chance."""
 
@@ -30,11 +31,11 @@ class Evidence:
         self._lengths: dict[int, list[int]] = {}
 
     def is_empty(self, j: int) -> bool:
-        n_numbers, n_words = self._census
+        n_numbers, n_words = self._kind_counts
         return not n_numbers[j] and not n_words[j]
 
     def is_text(self, j: int) -> bool:
-        n_numbers, n_words = self._census
+        n_numbers, n_words = self._kind_counts
         return j in self.frame.categorical or n_words[j] > n_numbers[j]
 
     def is_distinct(self, j: int) -> bool:
@@ -57,7 +58,7 @@ class Evidence:
         """The different lengths of the column's lists of numbers, if that is what it holds."""
         if j not in self._lengths:
             is_candidate = is_list(self.sample[j]) or (
-                self._census[1][j] and any(map(vectors.begins_a_vector, self._cells(j)))
+                self._kind_counts[1][j] and any(map(vectors.begins_a_vector, self._cells(j)))
             )
             self._lengths[j] = vectors.lengths_in(self.sample[j]) if is_candidate else []
         return self._lengths[j]
@@ -90,8 +91,8 @@ class Evidence:
         return clear | likely, alike - likely
 
     @cached_property
-    def _census(self) -> tuple[list[int], list[int]]:
-        return NumberReader(self.options).census(self.sample)
+    def _kind_counts(self) -> tuple[list[int], list[int]]:
+        return NumberReader(self.options).count_kinds(self.sample)
 
     def _find_kind(self, j: int) -> Kind | None:
         name = self.given[j]

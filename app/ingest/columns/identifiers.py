@@ -84,6 +84,7 @@ _TELLING = _ID, _INDEX, _KEY, _NUMBERED, _COUNTER, _CODE, _PHONE, _DATE, _EVENT,
 _LOWEST_PHONE = 10**6
 _LOWEST_KEY = 1000
 _LOWEST_CODE = 100
+"""Under such a name, numbers below these are more likely counts or ratings."""
 _SERIAL_DAYS = 7_306, 54_789
 """1920 to 2049, as a spreadsheet counts days."""
 EPOCH_SECONDS = 9.4e8, 2.1e9

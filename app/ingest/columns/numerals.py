@@ -121,7 +121,7 @@ class NumberReader:
     def warnings(self) -> list[str]:
         return list(self._notes.values())
 
-    def census(self, columns: Sequence[Column]) -> tuple[list[int], list[int]]:
+    def count_kinds(self, columns: Sequence[Column]) -> tuple[list[int], list[int]]:
         """How many numbers, and how many words, each column holds."""
         text = as_text(joined([column.cast(pa.string()) for column in map(_unmixed, columns)]))
         text = _narrowed(text)
@@ -202,14 +202,14 @@ class NumberReader:
         if for_point or for_comma:
             mark = "," if for_comma > for_point else "."
         elif as_point.any():
-            mark = self._settle_ambiguous(marked.filter(as_point), text)
+            mark = self._decide_ambiguous(marked.filter(as_point), text)
         else:
             return None
         if mark == ",":
             self._notes["decimal"] = "Commas were read as decimal marks. Pass decimal to override."
         return mark
 
-    def _settle_ambiguous(self, undecided: Column, text: Column) -> str:
+    def _decide_ambiguous(self, undecided: Column, text: Column) -> str:
         """Choose when every mark is followed by three digits, as in 1.234 and 1,234.
 
         Thousands would come with small numbers that have no mark, and decimals would not.

@@ -15,6 +15,7 @@ from app.ingest.matrix.disk import DiskArray
 from core.numerics.arrays import Floats
 
 _LONGEST_HEADER = 2**14
+"""NumPy itself refuses one of over 10,000 bytes."""
 
 
 class Header(NamedTuple):

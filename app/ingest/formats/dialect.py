@@ -25,6 +25,7 @@ _BRACKETED_NUMBERS = re.compile(r"\[[-+.,;0-9eEnaN\s]++\]|\{[-+.,0-9eE ]++\}")
 
 _JUDGED_LINES = 30
 _JUDGED_CHARACTERS = 4000
+"""So much of so many lines shows the delimiter, however large the file."""
 
 
 @dataclass(frozen=True)

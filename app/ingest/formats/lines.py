@@ -9,7 +9,9 @@ from app.ingest.errors import IngestError, TooLargeError
 from app.ingest.files.source import BLOCK, size_of
 
 LONGEST_LINE = 2**24
+"""Room for a million numbers. A file without line ends is refused, and not read whole."""
 _LONGEST_QUOTED_LINES = 200
+"""A quote that stays open for longer is taken to be a stray one."""
 
 
 class Chunk(NamedTuple):

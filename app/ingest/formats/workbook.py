@@ -16,6 +16,7 @@ from app.ingest.layout.body import Body
 from app.ingest.layout.page import Row
 
 _FIRST_ROWS = 2000
+"""From which the layout and the columns' roles are judged."""
 _LAST_ROWS = 100
 """Held back for the last batch, so that a footer is judged whole."""
 

@@ -25,6 +25,7 @@ from app.matching.columns import Features, positions_by_name
 _QUESTION_KEY = '{"'
 """How the third line of a Qualtrics export begins, under the names and the questions."""
 _MOST_TITLES = 20
+"""Lines above the header. More need `skip_rows`."""
 _ROWS_COMPARED = 500
 """Enough to meet again a value that one row in a hundred has."""
 

@@ -12,6 +12,7 @@ _SUMMARY = re.compile(
     r"(grand |sub)?(totals?|sum|summe|gesamt|mean|average|avg|mittelwert|median):?", re.IGNORECASE
 )
 _LONGEST_FOOTER = 20
+"""More rows are no footer, and leaving them out by a guess could lose data."""
 
 
 class Body:

@@ -10,10 +10,12 @@ from core.numerics.arrays import Floats
 
 _TELLING_NAMES = (*LABEL_NAMES, "id", "name", "sample", "country", "gene", "date", "time")
 _YEARS = 1800, 2200
+"""Whole numbers between these may be years that name the columns."""
 _FEWEST_ROWS = 3
 """With fewer rows below it, a row cannot be told to be unlike them."""
 
 _MANY_ROWS = 10
+"""With fewer below it, a first row may differ from them by chance."""
 _FAR = 2.0
 
 

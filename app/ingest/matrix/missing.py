@@ -19,7 +19,7 @@ _COLUMNS_SHOWN = 8
 
 
 @dataclass(frozen=True)
-class Settled:
+class CheckedTable:
     """A dataset on which every decision is made, and that only remains to be copied out."""
 
     draft: Draft
@@ -53,26 +53,26 @@ class Settled:
         return joined_tables(list(self.blocks()))
 
 
-def settle_missing(draft: Draft, policy: Missing) -> Settled:
+def handle_missing(draft: Draft, policy: Missing) -> CheckedTable:
     survey = survey_of(draft.points)
     codes = point_out_codes(draft.points, survey, draft.features, draft.categories)
     draft, n_missing = _warned(draft, *codes), survey.n_missing
     if (empty := n_missing == draft.points.shape[0]).any():
         draft, n_missing = _without_columns(draft, empty), n_missing[~empty]
     if not n_missing.any():
-        settled = Settled(draft, policy, medians_of(draft.points), False, draft.points.shape[0])
+        table = CheckedTable(draft, policy, medians_of(draft.points), False, draft.points.shape[0])
     elif policy == "median":
-        settled = _to_fill(draft, n_missing)
+        table = _to_fill(draft, n_missing)
     elif policy == "drop":
-        settled = _to_drop(draft, n_missing)
+        table = _to_drop(draft, n_missing)
     else:
         raise IngestError(
             f"The data has {_describe(n_missing, draft.features)}, the first in row "
             f"{_first_incomplete(draft.points) + 1}. "
             "Fill them in, or pass missing=median or missing=drop."
         )
-    settled.fill[_categorical(draft)] = 0
-    return settled
+    table.fill[_categorical(draft)] = 0
+    return table
 
 
 def _without_columns(draft: Draft, empty: Mask) -> Draft:
@@ -90,7 +90,7 @@ def _without_columns(draft: Draft, empty: Mask) -> Draft:
     )
 
 
-def _to_fill(draft: Draft, n_missing: Ints) -> Settled:
+def _to_fill(draft: Draft, n_missing: Ints) -> CheckedTable:
     found = _describe(n_missing, draft.features)
     treatment = (
         f"The data has {found}. A fit goes by each row's known cells, though /rows shows a "
@@ -102,10 +102,10 @@ def _to_fill(draft: Draft, n_missing: Ints) -> Settled:
         f"{treatment} Pass missing=drop to leave those rows out, or missing=error to refuse them."
     )
     fill = medians_of(draft.points, n_missing)
-    return Settled(_warned(draft, warning), "median", fill, True, draft.points.shape[0])
+    return CheckedTable(_warned(draft, warning), "median", fill, True, draft.points.shape[0])
 
 
-def _to_drop(draft: Draft, n_missing: Ints) -> Settled:
+def _to_drop(draft: Draft, n_missing: Ints) -> CheckedTable:
     points, found = draft.points, _describe(n_missing, draft.features)
     n_dropped = sum(int(_incomplete(block).sum()) for _, block in points)
     n_rows = points.shape[0] - n_dropped
@@ -118,7 +118,7 @@ def _to_drop(draft: Draft, n_missing: Ints) -> Settled:
         lambda _, block: block[~_incomplete(block)], shape=(n_rows, points.shape[1])
     )
     warning = f"Dropped {counted(n_dropped, 'row')} with {found}."
-    return Settled(_warned(draft, warning), "drop", medians_of(complete), True, n_rows)
+    return CheckedTable(_warned(draft, warning), "drop", medians_of(complete), True, n_rows)
 
 
 def _filled(block: Table, stand_ins: Floats) -> Table:

@@ -25,6 +25,7 @@ _CODES = np.unique(np.concatenate([_CODES, _CODES.astype(np.float32)]))
 _PLAIN_CODE = 999
 """From this size, a code that is piled up at the end of a column needs no gap to stand out."""
 _MOST_COLUMNS = 200
+"""The plainest suspects, each of which is examined by itself."""
 _MOST_WARNINGS = 5
 _MOST_ROWS = 2**20
 """That show how often the other values repeat. The codes are counted in all rows."""

@@ -9,7 +9,7 @@ from sqlalchemy.exc import IntegrityError
 
 from app.store.errors import ConflictError, NotFoundError, QueueFullError
 from app.store.sql.database import Database
-from app.store.sql.notifier import QUEUED, Bell
+from app.store.sql.notifier import QUEUED, Notifier
 from app.store.sql.paging import Page, Record, read_page
 from app.store.sql.tables import Now, jobs, new_id
 
@@ -83,9 +83,9 @@ def needs_message(
 
 
 class Jobs:
-    def __init__(self, database: Database, bell: Bell) -> None:
+    def __init__(self, database: Database, notifier: Notifier) -> None:
         self._database = database
-        self._bell = bell
+        self._notifier = notifier
 
     def add(
         self,
@@ -124,7 +124,7 @@ class Jobs:
             if twin := self.replay(idempotency_key, spec):  # Its request won a race with this one.
                 return twin
             raise
-        self._bell.ring(QUEUED)
+        self._notifier.notify(QUEUED)
         return Job.model_validate(row)
 
     def replay(self, idempotency_key: str | None, spec: dict[str, Any]) -> Job | None:
@@ -162,7 +162,7 @@ class Jobs:
         with self._database.write() as connection:
             cancelled = connection.execute(cancel).rowcount
         if cancelled:
-            self._bell.ring(job_id)
+            self._notifier.notify(job_id)
         return self.get(job_id)
 
     def take_unpublished(self, broker_depth: int) -> list[str]:

@@ -9,10 +9,11 @@ from sqlalchemy import ColumnElement, Connection, Update, exists, select
 from app.store.errors import UnstorableTextError
 from app.store.jobs import IS_QUEUED, JOB_COLUMNS, Job, ending
 from app.store.sql.database import Database
-from app.store.sql.notifier import QUEUED, Bell
+from app.store.sql.notifier import QUEUED, Notifier
 from app.store.sql.tables import Now, jobs, shards
 
 MAX_ATTEMPTS = 3
+"""One lost worker may be chance. A job that loses three is probably what kills them."""
 GAVE_UP = (
     f"The job's worker died or stopped answering on each of {MAX_ATTEMPTS} attempts, most likely "
     "for lack of memory. Use fewer rows or features, or give the workers more memory."
@@ -47,9 +48,9 @@ class Lease:
 
 
 class Leases:
-    def __init__(self, database: Database, bell: Bell, seconds: float) -> None:
+    def __init__(self, database: Database, notifier: Notifier, seconds: float) -> None:
         self._database = database
-        self._bell = bell
+        self._notifier = notifier
         self.seconds = seconds
 
     def claim(self, job_id: str) -> Lease | None:
@@ -96,17 +97,17 @@ class Leases:
             if model_id := result(connection):
                 this = jobs.update().where(jobs.c.id == lease.job.id)
                 connection.execute(this.values(model_id=model_id))
-        self._bell.ring(lease.job.id)
+        self._notifier.notify(lease.job.id)
         return True
 
     def fail(self, lease: Lease, error: str) -> None:
         if self._if_held(lease, ending("failed"), error=error):
-            self._bell.ring(lease.job.id)
+            self._notifier.notify(lease.job.id)
 
     def release(self, lease: Lease) -> None:
         """Give the job back, without counting the attempt, which was not at fault."""
         if self._if_held(lease, _REQUEUE.values(attempts=jobs.c.attempts - 1)):
-            self._bell.ring(QUEUED)
+            self._notifier.notify(QUEUED)
 
     def reclaim_expired(self) -> list[Job]:
         """Requeue the jobs whose workers fell silent, or fail them if they have had their tries."""
@@ -125,7 +126,7 @@ class Leases:
                 for row in connection.execute(statement.where(expired).returning(*JOB_COLUMNS))
             ]
         for job in reclaimed:
-            self._bell.ring(job.id if job.has_ended else QUEUED)
+            self._notifier.notify(job.id if job.has_ended else QUEUED)
         return reclaimed
 
     def _if_held(

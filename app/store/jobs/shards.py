@@ -22,7 +22,7 @@ from app.store.jobs import JOB_COLUMNS, UNFINISHED, Job, ending, needs_message
 from app.store.jobs.leases import AWAITS_A_CLAIM, GAVE_UP, MAX_ATTEMPTS, Lease, with_storable
 from app.store.jobs.scores import Classes
 from app.store.sql.database import Database
-from app.store.sql.notifier import QUEUED, Bell
+from app.store.sql.notifier import QUEUED, Notifier
 from app.store.sql.tables import Now, jobs, scorings, shard_scores, shards
 from core.numerics.arrays import Ints
 
@@ -79,11 +79,11 @@ class ShardLease:
 
 class Shards:
     def __init__(
-        self, database: Database, array_sets: ArraySets, bell: Bell, seconds: float
+        self, database: Database, array_sets: ArraySets, notifier: Notifier, seconds: float
     ) -> None:
         self._database = database
         self._array_sets = array_sets
-        self._bell = bell
+        self._notifier = notifier
         self.seconds = seconds
 
     def cut(self, lease: Lease, layout: Layout) -> ShardLease | None:
@@ -162,7 +162,7 @@ class Shards:
             if not is_last:
                 _show_progress(connection, job_id, "scoring")
         if is_last:
-            self._bell.ring(job_id)
+            self._notifier.notify(job_id)
         return True
 
     def fail(self, lease: ShardLease, error: str) -> None:
@@ -177,7 +177,7 @@ class Shards:
                 return connection is not None
 
         if with_storable(fail, error=error):
-            self._bell.ring(lease.job.id)
+            self._notifier.notify(lease.job.id)
 
     def release(self, lease: ShardLease) -> None:
         """Give the shard back, without counting the attempt."""
@@ -186,7 +186,7 @@ class Shards:
             if connection:
                 connection.execute(release.where(lease.is_held))
                 _requeue_if_idle(connection, lease.job.id)
-        self._bell.ring(QUEUED)
+        self._notifier.notify(QUEUED)
 
     def reclaim_expired(self) -> list[Job]:
         """Requeue the shards whose workers fell silent. A job fails if one has had its tries."""
@@ -207,7 +207,7 @@ class Shards:
                 else:
                     _requeue_if_idle(connection, job_id)
                 job = Job.model_validate(connection.execute(select(*JOB_COLUMNS).where(this)).one())
-            self._bell.ring(job.id if job.has_ended else QUEUED)
+            self._notifier.notify(job.id if job.has_ended else QUEUED)
             reclaimed.append(job)
         return reclaimed
 
@@ -262,7 +262,7 @@ class Shards:
 
     def _announce(self, taken: ShardLease | None) -> None:
         if taken and taken.number + 1 < taken.layout.n_shards:
-            self._bell.ring(QUEUED)
+            self._notifier.notify(QUEUED)
 
     @contextmanager
     def _holding(self, lease: ShardLease, *, durable: bool = True) -> Iterator[Connection | None]:

@@ -66,7 +66,7 @@ class StoredModel:
         return replace(self, model=model, revision=current.revision)
 
 
-class Standing(NamedTuple):
+class Resolution(NamedTuple):
     """What a model's id or name leads to just now."""
 
     model_id: str
@@ -160,7 +160,7 @@ class Models:
             )
         return None if row is None else str(row.id)
 
-    def standings(self, references: Collection[str]) -> dict[str, Standing]:
+    def resolutions(self, references: Collection[str]) -> dict[str, Resolution]:
         """For each of these ids or names, in one query. Unknown ones are left out."""
         renamed = tables.cluster_names
         revision = func.coalesce(renamed.c.revision, 0)
@@ -180,11 +180,11 @@ class Models:
         )
         with self._database.read() as connection:
             rows = connection.execute(by_id.union_all(by_name))
-            return {reference: Standing(*rest) for reference, *rest in rows}
+            return {reference: Resolution(*rest) for reference, *rest in rows}
 
     def resolve(self, references: Collection[str]) -> dict[str, str]:
         """The model id behind each of these ids or names. Unknown ones are left out."""
-        return {asked: found.model_id for asked, found in self.standings(references).items()}
+        return {asked: found.model_id for asked, found in self.resolutions(references).items()}
 
     def id_of(self, reference: str) -> str:
         """The id of the model with this id or name."""

@@ -17,6 +17,7 @@ CHARTED_CLUSTERS = 24
 """The first so many have their spectrum and their densities drawn."""
 CHARTED_AXES = 3
 CHARTED_VARIANCES = 24
+"""As many axes and variances as the report draws of a cluster."""
 
 _UNDRAWN = ("part_space", "calibration", "reference")
 

@@ -26,7 +26,7 @@ from app.store.sql.engines import (
     sqlite_engine,
 )
 from app.store.sql.tables import jobs
-from app.store.sql.write_lock import turn_to_write
+from app.store.sql.write_lock import write_lock
 
 logger = logging.getLogger(__name__)
 
@@ -89,7 +89,7 @@ class Database:
     @contextmanager
     def alone(self) -> Iterator[Connection]:
         """A connection with no transaction. On SQLite, no other writes until the block ends."""
-        turn = turn_to_write(self.file, SQLITE_WAIT_SECONDS) if self.file else nullcontext()
+        turn = write_lock(self.file, SQLITE_WAIT_SECONDS) if self.file else nullcontext()
         with turn, self.read() as connection:  # Any rollback is within the turn too.
             yield connection
 

@@ -12,6 +12,7 @@ from sqlalchemy import URL, Engine, create_engine, event
 Serializer = Callable[[Any], bytes]
 
 SQLITE_WAIT_SECONDS = 30
+"""For another writer, before the database counts as unavailable."""
 SQLITE_LOG_BYTES = 2**26
 """The write-ahead log is cut back to this, and stays within it while an upload is stored."""
 _SQLITE_PRAGMAS = (

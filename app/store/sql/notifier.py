@@ -1,6 +1,6 @@
 """Wakes other processes when a job is queued or ends, so that none has to poll quickly.
 
-A ring is only a hint, and may be lost: whoever waits for one also looks at the jobs table
+A notice is only a hint, and may be lost: whoever waits for one also looks at the jobs table
 every `POLL_SECONDS`.
 """
 
@@ -26,13 +26,14 @@ QUEUED = "queued"
 """The message that a job awaits a worker. Any other message is the id of a job that has ended."""
 POLL_SECONDS = 1.0
 _STOP_CHECK_SECONDS = 0.1
+"""How long a listener can delay a shutdown."""
 
 Listener = Callable[[str], None]
 
 
-class Bell(ABC):
+class Notifier(ABC):
     @abstractmethod
-    def ring(self, message: str) -> None:
+    def notify(self, message: str) -> None:
         """Tell every listener on this database. Never fails."""
 
     @abstractmethod
@@ -49,10 +50,10 @@ class Bell(ABC):
                 try:
                     self._listen(listener, stop)
                 except Exception as error:
-                    logger.debug("Polling for jobs until the bell works again: %s", error)
+                    logger.debug("Polling for jobs until notices work again: %s", error)
                     stop.wait(POLL_SECONDS)
 
-        thread = threading.Thread(target=keep_listening, name="bell", daemon=True)
+        thread = threading.Thread(target=keep_listening, name="notifier", daemon=True)
         thread.start()
         try:
             yield
@@ -61,13 +62,13 @@ class Bell(ABC):
             thread.join(POLL_SECONDS)
 
 
-class PipeBell(Bell):
+class PipeNotifier(Notifier):
     """For SQLite, whose users share a machine: each listener has a named pipe in one folder."""
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
 
-    def ring(self, message: str) -> None:
+    def notify(self, message: str) -> None:
         with suppress(OSError):
             for pipe in self._folder.glob("*.pipe"):
                 self._write(pipe, f"{message}\n".encode())
@@ -88,7 +89,7 @@ class PipeBell(Bell):
         self._folder.mkdir(exist_ok=True)
         path = self._folder / secrets.token_hex(8)
         os.mkfifo(path)
-        # Open for writing too, or the pipe would report its end after every ring.
+        # Open for writing too, or the pipe would report its end after every notice.
         with path.open("r+b", buffering=0) as pipe:
             path = path.rename(path.with_suffix(".pipe"))
             try:
@@ -100,7 +101,7 @@ class PipeBell(Bell):
                 path.unlink(missing_ok=True)
 
 
-class NotifyBell(Bell):
+class PostgresNotifier(Notifier):
     """For PostgreSQL: LISTEN and NOTIFY."""
 
     CHANNEL = "subspaced_jobs"
@@ -108,7 +109,7 @@ class NotifyBell(Bell):
     def __init__(self, database: Database) -> None:
         self._database = database
 
-    def ring(self, message: str) -> None:
+    def notify(self, message: str) -> None:
         with suppress(StoreError), self._database.write() as connection:
             connection.execute(func.pg_notify(self.CHANNEL, message).select())
 
@@ -126,5 +127,7 @@ class NotifyBell(Bell):
                 connection.invalidate()  # Back in the pool it would go on collecting notices.
 
 
-def bell_for(database: Database) -> Bell:
-    return PipeBell(Path(f"{database.file}-bell")) if database.file else NotifyBell(database)
+def notifier_for(database: Database) -> Notifier:
+    if database.file:
+        return PipeNotifier(Path(f"{database.file}-bell"))
+    return PostgresNotifier(database)

@@ -18,12 +18,13 @@ from app.store.errors import UnavailableError
 logger = logging.getLogger(__name__)
 
 _POLL_SECONDS = 0.001
+"""About the length of a short transaction."""
 _YIELD_SECONDS = 0.05
 """How long a writer stands back for one that was waiting before it, which may be frozen."""
 
 
 @contextmanager
-def turn_to_write(database: Path, seconds: float) -> Iterator[None]:
+def write_lock(database: Path, seconds: float) -> Iterator[None]:
     """Waits at most `seconds`. The kernel ends the turn of a process that dies."""
     started = time.monotonic()
     with _opened(f"{database}-turn") as turn:

@@ -96,7 +96,7 @@ def holds_flats(points: Points, rng: Generator, progress: Progress) -> bool:
 
 
 def _one_cluster(points: Points, params: AutoParams, reasons: list[str]) -> Partition:
-    chosen = params.counts.most > 1
+    no_structure = "No structure was found: the rows are one cluster."
     return Partition(
         np.zeros(points.shape[0], dtype=np.int64),
         [Group(is_sparse(points), details={"stability": 1.0})],
@@ -105,7 +105,7 @@ def _one_cluster(points: Points, params: AutoParams, reasons: list[str]) -> Part
         smoothings=_smoothings(points),
         candidates=[Candidate(name="one cluster", n_clusters=1, score=0, won=True)],
         selection=Selection(view="none", reasons=reasons),
-        warnings=["No structure was found: the rows are one cluster."] * chosen,
+        warnings=[no_structure] if params.counts.most > 1 else [],
     )
 
 

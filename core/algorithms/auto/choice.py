@@ -8,14 +8,14 @@ from numpy.random import Generator
 
 from core.algorithms.auto.population import categories_mark_groups, is_one_population
 from core.algorithms.auto.proposal import Counts, Proposal
-from core.algorithms.auto.sizes import without_crumbs
+from core.algorithms.auto.sizes import without_tiny_clusters
 from core.algorithms.auto.views import columns, curves, directions, expression, flats, subspaces
 from core.data.categories import Mixed, Rows
 from core.data.terms import term_weights, weigh_terms
 from core.numerics.arrays import NARROW, Floats, Points, spaced_rows
 from core.numerics.geometry import principal_axes
-from core.numerics.parallel import Ahead
-from core.progress import Progress, held
+from core.numerics.parallel import Speculative
+from core.progress import Progress, pinned
 
 ROWS_PER_FEATURE = 3
 """With fewer, half of the rows cannot confirm a flat."""
@@ -48,7 +48,7 @@ def choose(points: Rows, counts: Counts, rng: Generator, progress: Progress) -> 
         weighted = weigh_terms(points, term_weights(points))
         proposal = _by_direction(weighted, counts, rng, progress, reasons)
     if proposal and not proposal.assign:
-        proposal = without_crumbs(proposal, counts)
+        proposal = without_tiny_clusters(proposal, counts)
         if proposal.n_clusters == 1:
             return Choice(None, [*reasons, "All but a few of the rows fall in one cluster."])
     return Choice(proposal, reasons)
@@ -78,7 +78,7 @@ def _of_dense(
     def compare_columns(own_progress: Progress) -> Proposal:
         return columns.propose(points, counts, np.random.default_rng(seed), own_progress)
 
-    with Ahead(compare_columns, held(progress, 0.4)) as by_columns:
+    with Speculative(compare_columns, pinned(progress, 0.4)) as by_columns:
         return _first_that_holds(points, counts, rng, progress, reasons, by_columns)
 
 
@@ -88,13 +88,13 @@ def _first_that_holds(
     rng: Generator,
     progress: Progress,
     reasons: list[str],
-    by_columns: Ahead[Proposal] | None = None,
+    by_columns: Speculative[Proposal] | None = None,
 ) -> Proposal | None:
     def because(reason: str, proposal: Proposal | None) -> Proposal | None:
         reasons.append(reason)
         return proposal
 
-    (n_rows, width), later = points.shape, held(progress, 0.4)
+    (n_rows, width), later = points.shape, pinned(progress, 0.4)
     sample = points[spaced_rows(n_rows, JUDGED_ROWS)]
     on_exact = by_columns.stop if by_columns else None
     if width > NARROW and _lie_on_a_sphere(sample):
@@ -103,7 +103,7 @@ def _first_that_holds(
     elif width > NARROW and n_rows < ROWS_PER_FEATURE * width:
         found = None
         reasons.append("The rows are too few for their width to confirm a flat.")
-    elif not (found := flats.seek(points, counts.least, rng, held(progress, 0), on_exact)):
+    elif not (found := flats.seek(points, counts.least, rng, pinned(progress, 0), on_exact)):
         reasons.append("No flats were found that halves of the rows would give again.")
     elif found.are_distinct and found.are_exact:
         exact = "Each cluster is a flat plus even noise, and halves of the rows give the same."

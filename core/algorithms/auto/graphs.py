@@ -99,7 +99,10 @@ def _sum_links(indptr: Ints, indices: Ints, weights: Floats, labels: Ints) -> Fl
 
 @kernel
 def move_rows(indptr: Ints, indices: Ints, weights: Floats, labels: Ints, count: int) -> None:
-    """Raise Σ (weight within a cluster / its volume), in place (Shi and Malik, 2000)."""
+    """Raise Σ (weight within a cluster / its volume), in place (Shi and Malik, 2000).
+
+    The first three are the arrays of the graph as a CSR matrix, (n, n).
+    """
     degree, towards = np.zeros(len(labels)), np.zeros(count)
     volume, within, sizes = np.full(count, 1e-9), np.zeros(count), np.zeros(count)
     for row in range(len(labels)):

@@ -19,26 +19,33 @@ from core.numerics.geometry import axes_above_noise, exact_dimension, principal_
 from core.seeding import k_means
 
 TESTED_ROWS = 2000
+"""Enough to show a mode of a few percent. More would find fault with every real column."""
 TESTED_AXES = 10
 """Wider rows are tested on their leading axes, where a mixture can afford its parameters."""
 MOST_COLUMNS_FOR_MODES = 200
 """Among more, some column has two modes whatever the rows as a whole do."""
 AMPLE_ROWS_PER_COLUMN = 10
+"""The usual rule for a covariance to be estimated well."""
 AMPLE_ROWS = 300
 """With fewer rows than both ask, related columns may be groups that the test cannot resolve."""
 FLAG_VALUES = 5
 """A column with so few values marks groups by itself, if other columns depend on it."""
 MIXTURE_COUNTS = (2, 4)
+"""Two alone can miss groups that lie evenly around their center."""
 FREEDOMS = (4, 10, 200)
 """Heavy tails and all but normal ones, so that a mixture gains nothing by mending the tails."""
 EM_STEPS = 25
+"""More than the views take: this compares likelihoods, and not only labels."""
 RIDGE = 1e-3
+"""Of a column's variance: only enough to keep a covariance invertible."""
 FALSE_VALLEY = 0.02
 """A bound on the chance that a histogram of some column shows a valley that is not there."""
 VALLEY_BINS = 12
+"""Half and four times as many are tried too, for wide valleys and for narrow ones."""
 LEVEL_SCATTER = 7
 """The halves of n uniform values lie √12 deviations apart, and seldom this over √n more."""
 FALSE_DEPENDENCE = 0.001
+"""A bound on the chance that some pair of independent features seems dependent."""
 LEAST_TESTED = 10
 """Rarer values would make χ² large by chance."""
 
@@ -151,7 +158,7 @@ def _is_mixture(scores: Floats, rng: Generator) -> bool:
     single = log_likelihood(1, 0.0)
     for own_share, shape_parameters in ((0.0, 0), (1.0, width * (width + 1) / 2)):
         for count in MIXTURE_COUNTS:
-            price = (count - 1) * (width + 1 + shape_parameters) * np.log(n_rows) / 2
-            if log_likelihood(count, own_share) - price > single:
+            penalty = (count - 1) * (width + 1 + shape_parameters) * np.log(n_rows) / 2
+            if log_likelihood(count, own_share) - penalty > single:
                 return True
     return False

@@ -13,9 +13,11 @@ DENSE_ROWS = 100
 SPARE_FUNCTIONS = 7
 """Beyond those wanted. The roughest in the block sets how fast the others converge."""
 MOST_DEGREE = 40
+"""Of one filter, so that convergence is checked often enough."""
 MOST_GAIN = 1e8
 """Of one filter, for the smoothest function over the roughest, which keeps half of its digits."""
 MOST_ROUNDS = 12
+"""A bound on the work, for graphs whose eigenvalues crowd together."""
 TOLERANCE = 1e-4
 """Of |W·f − λ·f|. Along a curve, the smoothest λ lie a few times as far apart."""
 

@@ -9,6 +9,7 @@ from core.numerics.arrays import Floats
 from core.numerics.parallel import map_seeded
 
 REFIT_PAIRS = 2
+"""Of disjoint halves. Each row is then judged twice, for the cost of about two whole fits."""
 
 
 def stability(proposal: Proposal, rng: Generator) -> Floats:

@@ -18,7 +18,7 @@ from core.algorithms.classifier.validation import Trial, best_of, cross_validate
 from core.model import Candidate
 from core.numerics.arrays import Ints
 from core.partition import Partition
-from core.progress import Progress, held, portion
+from core.progress import Progress, pinned, portion
 
 __all__ = ["ClassifierParams", "Labelled", "fit"]
 
@@ -37,7 +37,7 @@ def fit(data: Labelled, params: ClassifierParams, rng: Generator, progress: Prog
     trials = validate(_first_to_try(params, data), rng, portion(progress, 0, 0.3))
     best = best_of(trials, len(rows))
     is_open = params.base is None and best.params.base == PLAIN and not params.parts
-    if is_open and _need_clusters(data, trials, best, rng, held(progress, 0.3)):
+    if is_open and _need_clusters(data, trials, best, rng, pinned(progress, 0.3)):
         clustered = params.model_copy(update={"base": "auto", "parts": False})
         more = validate(clustered, rng, portion(progress, 0.3, 0.6))
         trials += more

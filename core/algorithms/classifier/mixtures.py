@@ -13,13 +13,15 @@ from core.density.mixture import Mixture
 from core.density.parts import fit_parts
 from core.errors import NoClustersError
 from core.model import DensityParams
-from core.numerics.arrays import OUTLIER, Ints, Points, is_sparse, rows_by_label
+from core.numerics.arrays import OUTLIER, Ints, Points, is_sparse, rows_by_label, sizes_by_label
 from core.numerics.parallel import map_seeded
 from core.partition import Group, Smoothing
-from core.progress import Progress, held
+from core.progress import Progress, pinned
 
 FEW_ROWS = 10
+"""For each cluster that was asked for. A class with fewer stays one cluster."""
 LEAST_ROWS_TO_CLUSTER = 60
+"""A smaller class stays one cluster, since its rows could not confirm a count."""
 
 
 @dataclass(frozen=True)
@@ -49,13 +51,13 @@ def cluster_classes(
     n_labelled = np.count_nonzero(data.truth >= 0)
 
     def cluster(k: int, own_rng: Generator) -> Mixtures:
-        done = held(progress, k / len(members))
+        done = pinned(progress, k / len(members))
         return _cluster_class(data.points, members[k], params, own_rng, done)
 
     labels, groups = np.full(len(data.truth), OUTLIER), list[Group]()
     results = map_seeded(cluster, present, rng)
     for k, (within, found) in zip(present, results, strict=True):
-        sizes = np.bincount(within + 1)[1:]
+        sizes = sizes_by_label(within)
         for position in np.flatnonzero(sizes):
             labels[members[k][within == position]] = len(groups)
             prior = len(within) / n_labelled * sizes[position] / sizes.sum()

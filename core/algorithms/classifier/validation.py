@@ -33,7 +33,7 @@ from core.numerics.arrays import (
 )
 from core.numerics.parallel import map_seeded
 from core.partition import Smoothing
-from core.progress import Progress, held, portion
+from core.progress import Progress, pinned, portion
 
 NARROW_SMOOTHINGS = tuple(
     Smoothing(fineness, pooling, ridge)
@@ -45,6 +45,7 @@ WIDE_SMOOTHINGS = tuple(
     Smoothing(fineness, most_axes=axes) for fineness, axes in ((0, 0), (0, 16), (1, 12), (2, 8))
 )
 SHARED_DIMENSIONS = (2, 4, 6, 9, 13, 19, 28)
+"""Those that are tried, each about half as large again as the last."""
 TOLERATED_ERRORS = 0.5
 """Standard errors by which a simpler choice may be worse, and still win."""
 VALIDATED_ROWS = 20_000
@@ -75,13 +76,13 @@ class Trial(NamedTuple):
 
 
 def rows_and_folds(truth: Ints, n_folds: int, rng: Generator) -> tuple[Ints, Ints]:
-    """Rows to validate on and their folds, each class being dealt round like cards."""
+    """Rows to validate on and their folds, stratified by class."""
     share = min(VALIDATED_ROWS / np.count_nonzero(truth >= 0), 1)
-    dealt = []
+    shuffled = []
     for members in rows_by_label(truth, truth.max() + 1):
         count = max(round(share * len(members)), FEW_ROWS)
-        dealt.append(rng.permutation(members[sample_rows(len(members), count, rng)]))
-    rows = np.concatenate(dealt)
+        shuffled.append(rng.permutation(members[sample_rows(len(members), count, rng)]))
+    rows = np.concatenate(shuffled)
     return rows, np.arange(len(rows)) % n_folds
 
 
@@ -95,7 +96,7 @@ def cross_validate(
         seen, unseen = data.take(np.flatnonzero(folds != fold)), np.flatnonzero(folds == fold)
         done = portion(progress, fold / params.folds, (fold + 1) / params.folds, "cross-validating")
         mixtures = cluster_classes(seen, params, rng, done)
-        score = partial(_held_out, seen, mixtures, data.points[unseen], held(done, 1))
+        score = partial(_held_out, seen, mixtures, data.points[unseen], pinned(done, 1))
         log_joints[:, :, unseen] = map_seeded(score, densities, rng)
 
     def trial(density: Smoothing | Dimension, log_joint: Floats) -> Trial:

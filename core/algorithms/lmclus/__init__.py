@@ -11,7 +11,7 @@ from core.algorithms.lmclus.manifolds import squared_lengths
 from core.algorithms.lmclus.refinement import refine
 from core.algorithms.lmclus.search import Division, route
 from core.errors import NoClustersError
-from core.numerics.arrays import OUTLIER, Floats, sample_points
+from core.numerics.arrays import OUTLIER, Floats, sample_points, sizes_by_label
 from core.numerics.geometry import gap_dimension, principal_axes
 from core.partition import Group, Params, Partition, Shape
 from core.progress import Progress, portion
@@ -62,7 +62,7 @@ def fit(points: Floats, params: LmclusParams, rng: Generator, progress: Progress
         group_of = partial(route, clusters=found)
 
     groups = group_of(points)
-    kept = np.bincount(groups + 1, minlength=len(found) + 1)[1:] >= min_size
+    kept = sizes_by_label(groups, len(found)) >= min_size
     if not params.refine and len(found) > 1:
         kept[-1] &= not _is_noise(sample[group_of(sample) == len(found) - 1], sample)
     label_of = np.where(np.append(kept, False), np.arange(len(found) + 1), OUTLIER)

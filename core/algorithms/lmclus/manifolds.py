@@ -121,7 +121,7 @@ def squared_lengths(points: Floats) -> Floats:
 
 
 @kernel
-def nearest_rows(distances: Floats, count: int) -> Ints:
+def closest_rows(distances: Floats, count: int) -> Ints:
     """The `count` nearest, with any that tie. Each row within reach is a try at a nearer reach."""
     too_near, reach = -1.0, np.inf
     for tried in distances:

@@ -8,16 +8,16 @@ from numpy.random import Generator
 
 from core.algorithms.lmclus.search import Division, route
 from core.algorithms.lmclus.separation import Separation
-from core.algorithms.refinement.moves import Search, State
+from core.algorithms.refinement.moves import Search
 from core.algorithms.refinement.shapes import Sample
 from core.numerics.arrays import OUTLIER, Floats, Ints, rows_by_label
-from core.progress import Progress, held
+from core.progress import Progress, pinned
 
 STEPS = 12
 """A bound on the work: reassignment stops as soon as the rows settle."""
 SECOND_LOOKS = 2
 """The first may leave a part that is still crowded."""
-EAGERNESS = 50
+SENSITIVITY_DIVISOR = 50
 """A second look divides Γ by this, which admits cuts with no valley: the likelihood judges them."""
 
 
@@ -29,10 +29,10 @@ def refine(
     progress: Progress,
 ) -> tuple[Callable[[Floats], Ints], list[list[Separation]]]:
     """What labels any rows, and for each cluster the separations of its largest piece."""
-    search = Search(Sample.of(sample), "oriented", division.min_size, progress=held(progress))
+    search = Search(Sample.of(sample), "oriented", division.min_size, progress=pinned(progress))
     pieces = route(sample, found)
-    state = _settle(search, pieces)
-    eager = replace(division, sensitivity=division.sensitivity / EAGERNESS)
+    state = search.optimise(pieces, STEPS, STEPS)
+    eager = replace(division, sensitivity=division.sensitivity / SENSITIVITY_DIVISOR)
     for _ in range(SECOND_LOOKS):
         # Clusters with no valley between them have stayed one crowded group: search that again.
         labels, more_pieces, more_found = state.labels.copy(), pieces.copy(), list(found)
@@ -46,7 +46,8 @@ def refine(
                     more_found += within
         if len(more_found) == len(found):
             break
-        if search.score(divided := _settle(search, labels)) > search.score(state):
+        divided = search.optimise(labels, STEPS, STEPS)
+        if search.score(divided) > search.score(state):
             state, pieces, found = divided, more_pieces, more_found
 
     if state.labels.max() == OUTLIER:  # nothing stands out from the rest
@@ -54,8 +55,3 @@ def refine(
     members = rows_by_label(state.labels, state.n_clusters)
     largest = [np.bincount(pieces[rows], minlength=1).argmax() for rows in members]
     return state.assign, [found[piece] for piece in largest]
-
-
-def _settle(search: Search, labels: Ints) -> State:
-    state = search.simplify(search.reassign(labels, STEPS))
-    return search.reassign(state.labels, STEPS, state.weights)

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
-from core.algorithms.lmclus.separation import Separation, find_separation, find_strays
+from core.algorithms.lmclus.separation import Separation, find_separation, separate_outliers
 from core.data.resolution import variance_floors
 from core.numerics.arrays import OUTLIER, Floats, Ints
 from core.numerics.parallel import map_blocks
-from core.progress import Progress, held
+from core.progress import Progress, pinned
 
 CROWDED = 1.5
 """Times the size of a cluster that the sampling level suggests: midway from one to two."""
@@ -35,7 +35,7 @@ class Division:
         clusters: list[list[Separation]] = []
         remaining = points
         while not clusters or clusters[-1]:
-            searching = held(progress, 1 - len(remaining) / len(points))
+            searching = pinned(progress, 1 - len(remaining) / len(points))
             rows, separations = np.arange(len(remaining)), list[Separation]()
             for _ in range(self.rounds):
                 near, found = self._isolate(remaining[rows], finest, rng, searching)
@@ -43,7 +43,7 @@ class Division:
                 if not self.is_crowded(len(rows) / len(points)):
                     break
             if not separations:
-                rows, separations = self._without_strays(remaining, finest, rng)
+                rows, separations = self._without_outliers(remaining, finest, rng)
             clusters.append(separations)
             remaining = np.delete(remaining, rows, axis=0)
         return clusters
@@ -73,12 +73,12 @@ class Division:
                 separations.append(separation)
         return rows, separations
 
-    def _without_strays(
+    def _without_outliers(
         self, points: Floats, finest: float, rng: Generator
     ) -> tuple[Ints, list[Separation]]:
         """The last cluster is left with every outlier, if they are too few to form a side."""
         if len(points) > self.min_size:
-            separation = find_strays(points, self.max_dim, finest, rng)
+            separation = separate_outliers(points, self.max_dim, finest, rng)
             if separation.goodness > self.sensitivity:
                 rows = np.flatnonzero(separation.is_near(points))
                 if max(self.min_size, len(points) / 2) <= len(rows) < len(points):

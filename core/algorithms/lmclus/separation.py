@@ -99,7 +99,7 @@ def find_separation(
     return _judged(points, best.manifold, rows[best.fitted], binning._replace(least=least), trials)
 
 
-def find_strays(points: Floats, max_dim: int, finest: float, rng: Generator) -> Separation:
+def separate_outliers(points: Floats, max_dim: int, finest: float, rng: Generator) -> Separation:
     """The separation of a group's own manifold from the rows far off it, however few they are."""
     rows = sample_rows(len(points), SCORED_ROWS, rng)
     center = np.empty(points.shape[1])

@@ -10,9 +10,9 @@ from core.numerics.parallel import kernel
 BIN_VARIANCE = 1 / 12
 """Of values spread over one bin: without it, a side that fills one bin looks infinitely tight."""
 HISTOGRAM_REACH = 4
-"""Deviations above the mean beyond which a distance is wild, and does not set the bins' width."""
+"""Deviations above the mean beyond which a distance is extreme, and sets no bin's width."""
 ROOM_FOR_GAP = 1.5
-"""Wild distances fall in the last bin, at most this many times as far out as the others reach."""
+"""Extreme distances fall in the last bin, at most this many times as far out as the others."""
 FINE_BINS = 4
 """To a bin, once a manifold is refitted: its cluster may be much thinner than one bin."""
 CLEAR_CROWDING = 0.13
@@ -96,12 +96,12 @@ def threshold_distances(distances: Reals, binning: Binning) -> tuple[Floats, Flo
             total, squares = total + row[i], squares + row[i] * row[i]
         mean = total / len(row)
         reach = mean + HISTOGRAM_REACH * np.sqrt(max(squares / len(row) - mean**2, 0.0))
-        wildest = 0.0
+        largest = 0.0
         for i in range(len(row)):
-            wildest = row[i] if row[i] > wildest else wildest
+            largest = row[i] if row[i] > largest else largest
             within = row[i] if row[i] <= reach else 0.0
             farthest = within if within > farthest else farthest
-        bin_width[trial] = max(min(ROOM_FOR_GAP * farthest, wildest) / n_bins, finest)
+        bin_width[trial] = max(min(ROOM_FOR_GAP * farthest, largest) / n_bins, finest)
         per_unit, histogram, last = 1 / bin_width[trial], counts[trial], n_bins - 1.0
         for i in range(len(row)):
             bins[i] = row[i] * per_unit if row[i] * per_unit < last else last

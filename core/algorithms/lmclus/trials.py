@@ -6,8 +6,8 @@ import numpy as np
 
 from core.algorithms.lmclus.manifolds import (
     allow_for_fit,
+    closest_rows,
     distances_to,
-    nearest_rows,
     nested_distances,
     refit,
     squared_lengths,
@@ -54,7 +54,7 @@ def best_trial(
     manifolds = _best_few(manifolds, rough_goodness(points, lengths, manifolds, binning))
     distances = distances_to(points, lengths, manifolds)
     for _ in range(REFITS):
-        fitted = [nearest_rows(distances[trial], cluster_worth) for trial in range(len(manifolds))]
+        fitted = [closest_rows(distances[trial], cluster_worth) for trial in range(len(manifolds))]
         for trial in range(len(manifolds)):
             refit(manifolds[trial], points, fitted[trial])
         distances = distances_to(points, lengths, manifolds)

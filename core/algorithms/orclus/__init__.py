@@ -6,22 +6,27 @@ from pydantic import Field
 
 from core.algorithms.auto import count_clusters
 from core.algorithms.orclus.clusters import Clusters, assign, find_vectors, outlier_limits
-from core.algorithms.orclus.descent import Descent, Outcome
+from core.algorithms.orclus.descent import Descent, Run
 from core.errors import UnsuitableError
-from core.numerics.arrays import OUTLIER, Floats, Ints, spaced_rows
+from core.numerics.arrays import OUTLIER, Floats, Ints, sizes_by_label, spaced_rows
 from core.numerics.geometry import falling_eigen
 from core.numerics.moments import Moments
 from core.numerics.parallel import map_items, map_seeded
 from core.partition import CountedParams, Group, Partition, Shape
-from core.progress import Progress, held, portion, unobserved
+from core.progress import Progress, pinned, portion, unobserved
 
 MOST_FEATURES = 300
 """Every merge takes the eigenvalues of d × d matrices."""
 SEEDS_PER_CLUSTER = 15
+"""The paper's own setting."""
 MOST_SEEDS = 1500
+"""Merging keeps an energy for each pair of them."""
 MOST_COVARIANCE_CELLS = 10_000_000
+"""Of all the seeds' d × d matrices: 80 MB."""
 MOST_SEARCHED_CELLS = 4_000_000
+"""32 MB."""
 RESTARTS = 2
+"""One run sometimes ends with a cluster cut in two."""
 TRIED_SHARES = (0.1, 0.25, 0.5, 0.75)
 """With no `subspace_dim`, trial runs take these shares of the features for it."""
 SPARSITY_FLOOR = 0.005
@@ -50,7 +55,7 @@ class OrclusParams(CountedParams):
 
 def fit(points: Floats, params: OrclusParams, rng: Generator, progress: Progress) -> Partition:
     n_rows, width = points.shape
-    k = params.n_clusters or count_clusters(points, rng, held(progress))
+    k = params.n_clusters or count_clusters(points, rng, pinned(progress))
     k = min(k, params.initial_seeds or k)
     supported = min(n_rows // (2 * width), _most_seeds(width))
     seeds = params.initial_seeds or max(min(SEEDS_PER_CLUSTER * k, supported), k)
@@ -61,7 +66,7 @@ def fit(points: Floats, params: OrclusParams, rng: Generator, progress: Progress
     pool = points[spaced_rows(n_rows, pool_size)]
     span, idle = _span(pool, params.axis_parallel)
     pool = pool @ span.T
-    trials: list[Outcome] = []
+    trials: list[Run] = []
     if params.subspace_dim:
         tight = max(params.subspace_dim - len(idle), 1)
         idle = idle[: params.subspace_dim - tight]
@@ -87,7 +92,7 @@ def fit(points: Floats, params: OrclusParams, rng: Generator, progress: Progress
         return np.where(distances > limits[nearest], OUTLIER, nearest)
 
     labels = within_limits(nearest, distances)
-    sizes = np.bincount(labels + 1, minlength=len(subspaces) + 1)[1:]
+    sizes = sizes_by_label(labels, len(subspaces))
     energies = np.bincount(labels + 1, distances, len(subspaces) + 1)[1:] / np.maximum(sizes, 1)
     groups = [
         _group(np.vstack([subspace @ span, idle]), energy, params.axis_parallel)
@@ -113,7 +118,7 @@ def sparsity_curve(summaries: Moments, everything: Floats, axis_parallel: bool) 
 
 def _choose_dimension(
     points: Floats, descent: Descent, rng: Generator, progress: Progress
-) -> tuple[int, list[Outcome]]:
+) -> tuple[int, list[Run]]:
     """The l before the sharpest rise in any trial run's sparsity coefficient, and those runs."""
     width = points.shape[1]
     if width == 1:

@@ -14,6 +14,7 @@ from core.progress import Progress
 PARTNERS = 8
 """The pairs of a cluster whose energy is worked out exactly; a bound ranks the others."""
 MOST_MATRICES_PER_BATCH = 64
+"""So that narrow data still gives each thread some batches."""
 OUTLIER_LIMITS = (10, 40)
 """The least and most that an outlier's squared distance may be, over its cluster's median."""
 

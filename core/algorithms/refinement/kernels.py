@@ -11,12 +11,13 @@ ROWS_PER_AXIS = 4
 
 @kernel
 def best_ranks(
-    variances: Floats, totals: Floats, width: int, sizes: Floats, prices: Floats
+    variances: Floats, totals: Floats, width: int, sizes: Floats, per_parameter: Floats
 ) -> tuple[Ints, Floats, Floats, Floats]:
     """Each group's cheapest rank, with its noise variance, log volume and number of parameters.
 
-    The axes beyond the rank share one noise variance (Tipping and Bishop, 1999). `variances` fall
-    along each row, and leave some of `totals` out if there are fewer than `width`.
+    The axes beyond the rank share one noise variance (Tipping and Bishop, 1999). `variances`,
+    (k, r), fall along each row, and leave some of `totals` out if r is under `width`. The other
+    arrays are (k,), and `per_parameter` is the penalty in nats.
     """
     count, n_axes = variances.shape
     ranks = np.zeros(count, np.int64)
@@ -29,7 +30,7 @@ def best_ranks(
             noise = (beyond[rank] + outside) / (width - rank)
             log_volume = (logs + (width - rank) * np.log(noise)) / 2
             parameters = width + 1 + rank * width - rank * (rank - 1) / 2
-            cost = sizes[k] * log_volume + prices[k] * parameters
+            cost = sizes[k] * log_volume + per_parameter[k] * parameters
             if cost < least:
                 least, ranks[k], noises[k] = cost, rank, noise
                 log_volumes[k], n_parameters[k] = log_volume, parameters
@@ -41,7 +42,11 @@ def best_ranks(
 def complete_distances(
     distances: Floats, constants: Floats, coordinates: Floats, shifts: Floats, owners: Ints
 ) -> None:
-    """Add each shape's constant to its row of `distances`, and take off what lies on its axes."""
+    """Add each shape's constant to its row of `distances`, and take off what lies on its axes.
+
+    `distances` is (shapes, n) and `coordinates` (axes, n). `constants` has a number for each shape,
+    and `shifts` and `owners` one for each axis.
+    """
     for k in range(len(distances)):
         row, constant = distances[k], constants[k]
         for i in range(len(row)):
@@ -56,7 +61,7 @@ def complete_distances(
 def least_two(distances: Floats, floor: float, factors: Floats) -> tuple[Ints, Ints, Floats]:
     """For each column, the two rows where max(distance, floor) · factor is least.
 
-    Then, as (3, n), that product in those two and in the last row.
+    `distances` is (k, n). Then, as (3, n), that product in those two and in the last row.
     """
     n_points = distances.shape[1]
     first, second = np.zeros(n_points, np.int64), np.zeros(n_points, np.int64)

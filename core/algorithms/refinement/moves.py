@@ -20,13 +20,13 @@ from core.algorithms.refinement.shapes import (
     fit_shapes,
     quadratic_terms,
 )
-from core.numerics.arrays import OUTLIER, Floats, Ints
+from core.numerics.arrays import OUTLIER, Floats, Ints, ranks_of, sizes_by_label
 from core.numerics.parallel import map_blocks, map_items
 from core.progress import Progress, unobserved
 
-LABEL_PRICE = 1.2
+LABEL_PENALTY = 1.2
 """Naming a row's cluster costs this times its information, so a neutral cut is a loss."""
-CUT_PRICE = 2.0
+CUT_PENALTY = 2.0
 """Nats for a row whose neighbours are all in other clusters."""
 HOPELESS_LOSS = 0.25
 """Nats a row: after a merge this bad, no later one makes up for it."""
@@ -37,15 +37,16 @@ MERGE_PARTNERS = 2
 PATIENCE = 3
 """Merges that lose are tried this many times over: a manifold in three pieces needs two."""
 STEPS_AFTER_MOVE = 2
+"""Of reassignment: one to fit the merged shape, and one for its neighbours to answer."""
 
 
 class Move(NamedTuple):
     """One cluster fewer."""
 
     gain: float
-    leaver: int
-    heir: int
-    """Who takes its rows: most of them, if it `scatters` them to their runners-up."""
+    source: int
+    target: int
+    """The cluster that takes its rows: most of them, if it `scatters` them to their runners-up."""
     scatters: bool
 
 
@@ -57,13 +58,14 @@ class State(NamedTuple):
     """Each row's weight in its cluster's next fit: small far out in the tails."""
     shapes: Shapes
     log_prior: Floats
+    """(k + 1,): the background's is last."""
     runner_up: Ints
     margin: Floats
     """By how much each row prefers its cluster to the runner-up."""
     above_background: Floats
     """And to the background, priors aside."""
     log_likelihood: float
-    """Of the rows and their labels, less the price of the shapes."""
+    """Of the rows and their labels, less the shapes' penalties."""
     cuts: Floats
     """(k, k): the rows of one cluster whose nearest neighbours are in another."""
 
@@ -96,7 +98,7 @@ class Search:
 
     def score(self, state: State) -> float:
         """The one scale on which partitions are compared, in nats. Higher is better."""
-        return state.log_likelihood - CUT_PRICE * float(state.cuts.sum())
+        return state.log_likelihood - CUT_PENALTY * float(state.cuts.sum())
 
     def reassign(self, labels: Ints, steps: int, weights: Floats | None = None) -> State:
         """Fit shapes to the labels and labels to the shapes, up to `steps` times."""
@@ -123,6 +125,11 @@ class Search:
                 setbacks += 1
         return best
 
+    def optimise(self, labels: Ints, steps_before: int, steps_after: int) -> State:
+        """Reassign, simplify, and reassign again."""
+        state = self.simplify(self.reassign(labels, steps_before))
+        return self.reassign(state.labels, steps_after, state.weights)
+
     def _step(self, labels: Ints, weights: Floats) -> State:
         count = int(labels.max()) + 1
         moments = self.sample.moments(labels, weights, count)
@@ -130,20 +137,27 @@ class Search:
         sizes = np.append(moments.size, len(labels) - moments.size.sum() + 1)
         log_prior = np.log(sizes / sizes.sum())
         labels, runner_up, weights, best, next_best, background = self._rank(shapes, log_prior)
-        score = best.sum() + (LABEL_PRICE - 1) * log_prior[labels].sum()
+        score = best.sum() + (LABEL_PENALTY - 1) * log_prior[labels].sum()
         labels[labels == count] = runner_up[runner_up == count] = OUTLIER
         score -= shapes.choice.penalty.sum()
         cuts = self._cuts(labels, count)
-        margins = best - next_best, best - log_prior[labels] - background + log_prior[-1]
-        return State(labels, weights, shapes, log_prior, runner_up, *margins, float(score), cuts)
+        return State(
+            labels=labels,
+            weights=weights,
+            shapes=shapes,
+            log_prior=log_prior,
+            runner_up=runner_up,
+            margin=best - next_best,
+            above_background=best - log_prior[labels] - background + log_prior[-1],
+            log_likelihood=float(score),
+            cuts=cuts,
+        )
 
     def _rank(self, shapes: Shapes, log_prior: Floats) -> Ranking:
         blocks = map_items(lambda terms: shapes.rank(terms, log_prior), self.sample.terms)
-        return (
-            blocks[0]
-            if len(blocks) == 1
-            else Ranking(*map(np.concatenate, zip(*blocks, strict=True)))
-        )
+        if len(blocks) == 1:
+            return blocks[0]
+        return Ranking(*map(np.concatenate, zip(*blocks, strict=True)))
 
     def _cuts(self, labels: Ints, count: int) -> Floats:
         if self.neighbours is None:
@@ -154,14 +168,14 @@ class Search:
         return np.asarray(links)
 
     def _without_small(self, labels: Ints) -> Ints:
-        sizes = np.bincount(labels + 1)[1:]
+        sizes = sizes_by_label(labels)
         kept = sizes >= self.min_size
         if self.n_clusters:
             kept[np.argsort(-sizes, kind="stable")[: self.n_clusters]] = True
             kept &= sizes > 0
         if kept.all():
             return labels
-        return np.append(np.where(kept, np.cumsum(kept) - 1, OUTLIER), OUTLIER)[labels]
+        return ranks_of(np.flatnonzero(kept), len(kept))[labels]
 
     def _reduced(self, state: State) -> Ints:
         """Labels after all the moves that gain and do not meet, or else after the best one."""
@@ -171,15 +185,15 @@ class Search:
         moves = self._merges(state, seconds[:-1, :-1], sizes[:-1])
         moves += self._drops(state, seconds, sizes)
 
-        leaving, inheriting = set[int](), set[int]()
+        leaving, receiving = set[int](), set[int]()
         for move in sorted(moves, reverse=True):
             if len(leaving) == count - (self.n_clusters or 0) or (move.gain <= 0 and leaving):
                 break
-            if not {move.leaver, move.heir} & (leaving | inheriting):
-                leaving.add(move.leaver)
-                inheriting |= {move.heir} - {OUTLIER}
-                rows = labels == move.leaver
-                labels[rows] = state.runner_up[rows] if move.scatters else move.heir
+            if not {move.source, move.target} & (leaving | receiving):
+                leaving.add(move.source)
+                receiving |= {move.target} - {OUTLIER}
+                rows = labels == move.source
+                labels[rows] = state.runner_up[rows] if move.scatters else move.target
         has_left = np.zeros(count + 1, dtype=np.bool_)
         has_left[list(leaving)] = True
         labels[has_left[labels]] = OUTLIER
@@ -194,10 +208,11 @@ class Search:
 
         priors_grow = (xlogy(sizes + 1 + seconds, 1 + seconds / (sizes + 1)) - seconds).sum(axis=1)
         scattered = saved - totals(state.margin) + priors_grow[:-1]
-        heirs = (seconds.argmax(axis=1) + 1) % (count + 1) - 1
-        naming = _naming_saved(sizes[:-1], sizes[-1])
-        dissolved = saved - totals(state.above_background) + naming
-        return [Move(scattered[k], k, heirs[k], True) for k in range(count)] + [
+        likeliest = seconds.argmax(axis=1)
+        targets = np.where(likeliest == count, OUTLIER, likeliest)
+        entropy = _entropy_saved(sizes[:-1], sizes[-1])
+        dissolved = saved - totals(state.above_background) + entropy
+        return [Move(scattered[k], k, targets[k], True) for k in range(count)] + [
             Move(dissolved[k], k, OUTLIER, False) for k in range(count)
         ]
 
@@ -216,15 +231,15 @@ class Search:
         pooled = moments.pooled(first, second, self.sample.frame)
         own = description_cost(self.sample, moments, self.family)
         gains = own[first] + own[second] - description_cost(self.sample, pooled, self.family)
-        gains += _naming_saved(sizes[first], sizes[second])
-        gains += CUT_PRICE * (state.cuts + state.cuts.T)[first, second]
+        gains += _entropy_saved(sizes[first], sizes[second])
+        gains += CUT_PENALTY * (state.cuts + state.cuts.T)[first, second]
         merges = zip(gains.tolist(), first.tolist(), second.tolist(), strict=True)
         return [Move(gain, a, b, False) for gain, a, b in merges]
 
 
-def _naming_saved(first: Ints, second: Ints) -> Floats:
+def _entropy_saved(first: Ints, second: Ints) -> Floats:
     """What it saves not to have to tell apart two groups of these sizes."""
     both = first + second
     return np.asarray(
-        LABEL_PRICE * (xlogy(both, both) - xlogy(first, first) - xlogy(second, second))
+        LABEL_PENALTY * (xlogy(both, both) - xlogy(first, first) - xlogy(second, second))
     )

@@ -20,15 +20,17 @@ from core.numerics.products import combine
 FREEDOM = 4
 """Tails heavy enough that a stray member neither tilts a cluster nor earns one of its own."""
 BLOCK_ROWS = 1000
+"""Ranked at once: their terms stay in a core's cache."""
 FULL_RANK_UP_TO = 64
 REDUCED_RANK = 48
-"""In wider data, manifolds are sought within this many principal axes."""
-PARAMETER_PRICE = 1.25
-"""Nats. A parameter flatters the rows it was fitted to by about one (Akaike); the Bayesian
-criterion's price would deny real data the ten or twenty dimensions that its clusters have."""
+"""In data wider than `FULL_RANK_UP_TO`, manifolds are sought within this many principal axes:
+each step takes every cluster's eigenvectors."""
+PARAMETER_PENALTY = 1.25
+"""Nats. A parameter's optimism on the rows it was fitted to is about one (Akaike); the Bayesian
+criterion's penalty would deny real data the ten or twenty dimensions that its clusters have."""
 FEW_ROWS = 8
-"""In a cluster this small, the price is double."""
-WILD_SHARE = 1e-3
+"""In a cluster this small, the penalty is double."""
+TRIMMED_SHARE = 1e-3
 """Of a column's values, at each end, that do not widen the background."""
 
 Family: TypeAlias = Literal["any", "oriented"]
@@ -43,6 +45,7 @@ class Sample:
     reduced: Floats
     """`points` along the rows of `frame`."""
     frame: Floats
+    """(r, d), orthonormal."""
     terms: list[Floats]
     """`quadratic_terms` of `points`, in blocks of rows."""
     floor: Floats
@@ -51,7 +54,7 @@ class Sample:
     """The same as a covariance within `frame`."""
     background_mean: Floats
     background_variance: Floats
-    fee: float
+    cluster_penalty: float
     """For each cluster, in nats: the more rows, the likelier that some few look alike by chance."""
 
     @classmethod
@@ -62,13 +65,21 @@ class Sample:
         else:
             frame = np.eye(width)
         floor = variance_floors(points).ties
-        wild = int(WILD_SHARE * n_rows)
+        trimmed = int(TRIMMED_SHARE * n_rows)
         columns = np.sort(points.T, axis=1)
-        low, high = columns[:, wild], columns[:, -1 - wild]
+        low, high = columns[:, trimmed], columns[:, -1 - trimmed]
         spread = np.maximum((high - low) ** 2 / 12, points.clip(low, high).var(axis=0))
-        fee = 2 * np.log(max(n_rows, 8))
-        floors = floor, (frame * floor) @ frame.T
-        empty = cls(points, points, frame, [], *floors, (low + high) / 2, spread + floor, fee)
+        empty = cls(
+            points=points,
+            reduced=points,
+            frame=frame,
+            terms=[],
+            floor=floor,
+            reduced_floor=(frame * floor) @ frame.T,
+            background_mean=(low + high) / 2,
+            background_variance=spread + floor,
+            cluster_penalty=2 * np.log(max(n_rows, 8)),
+        )
         return empty.with_points(points)
 
     def with_points(self, points: Floats) -> Self:
@@ -93,7 +104,7 @@ def quadratic_terms(points: Floats) -> Floats:
     return terms
 
 
-class Choice(NamedTuple):
+class ShapeChoice(NamedTuple):
     """The shape that describes each of k groups most briefly, and what that costs in nats."""
 
     axis_parallel: Mask
@@ -121,14 +132,16 @@ class Ranking(NamedTuple):
 class Shapes(NamedTuple):
     """k clusters and then the background, stacked for scoring."""
 
-    choice: Choice
+    choice: ShapeChoice
     coefficients: Floats
     """(k + 1, 2d): the quadratic form along the axes, on `quadratic_terms`."""
     constant: Floats
     directions: Floats
-    """All manifolds' axes, each scaled by the share of the form that it takes back."""
+    """(axes, d): all manifolds' axes, each scaled by the share of the form that it takes back."""
     shift: Floats
+    """(axes,): the coordinate of its cluster's mean on each."""
     owners: Ints
+    """(axes,): each one's cluster."""
     log_volume: Floats
 
     def rank(self, terms: Floats, log_prior: Floats) -> Ranking:
@@ -139,7 +152,9 @@ class Shapes(NamedTuple):
 def fit_shapes(sample: Sample, moments: Moments, family: Family) -> Shapes:
     rising, vectors = np.linalg.eigh(moments.covariance + sample.reduced_floor)
     own = moments.variance + sample.floor
-    choice = _choose(rising, own, moments.size, sample.floor, sample.fee, family == "any")
+    choice = _choose(
+        rising, own, moments.size, sample.floor, sample.cluster_penalty, family == "any"
+    )
     directions, owners = _manifold_axes(choice, rising, vectors)
     if len(sample.frame) < own.shape[1]:
         directions = directions @ sample.frame
@@ -152,31 +167,44 @@ def description_cost(sample: Sample, moments: Moments, family: Family) -> Floats
     """Each group's negative penalised log-likelihood, from its moments alone."""
     rising = np.asarray(np.linalg.eigvalsh(moments.covariance + sample.reduced_floor), np.float64)
     own = moments.variance + sample.floor
-    choice = _choose(rising, own, moments.size, sample.floor, sample.fee, family == "any")
+    choice = _choose(
+        rising, own, moments.size, sample.floor, sample.cluster_penalty, family == "any"
+    )
     return choice.cost(moments.size)
 
 
 @kernel
 def _choose(
-    rising: Floats, own: Floats, sizes: Floats, floor: Floats, fee: float, any_family: bool
-) -> Choice:
+    rising: Floats,
+    own: Floats,
+    sizes: Floats,
+    floor: Floats,
+    cluster_penalty: float,
+    any_family: bool,
+) -> ShapeChoice:
     """From the variances along the principal axes, (k, r), and along the features, (k, d)."""
     (count, width), least = own.shape, floor.min()
-    falling, totals, prices = np.empty(rising.shape), np.empty(count), np.empty(count)
+    falling, totals, per_parameter = np.empty(rising.shape), np.empty(count), np.empty(count)
     for k in range(count):
         for axis in range(rising.shape[1]):
             falling[k, axis] = max(rising[k, -1 - axis], least)
-        totals[k], prices[k] = own[k].sum(), PARAMETER_PRICE * (1 + FEW_ROWS / max(sizes[k], 1))
-    rank, noise, log_volume, n_parameters = best_ranks(falling, totals, width, sizes, prices)
+        totals[k], per_parameter[k] = (
+            own[k].sum(),
+            PARAMETER_PENALTY * (1 + FEW_ROWS / max(sizes[k], 1)),
+        )
+    rank, noise, log_volume, n_parameters = best_ranks(falling, totals, width, sizes, per_parameter)
     axis_parallel, penalty = np.zeros(count, np.bool_), np.empty(count)
     for k in range(count):
-        penalty[k] = fee + prices[k] * n_parameters[k]
-        box_volume, box_penalty = _log_volume(own[k]), fee + prices[k] * 2 * width
+        penalty[k] = cluster_penalty + per_parameter[k] * n_parameters[k]
+        box_volume, box_penalty = (
+            _log_volume(own[k]),
+            cluster_penalty + per_parameter[k] * 2 * width,
+        )
         saving = sizes[k] * (log_volume[k] - box_volume) + penalty[k] - box_penalty
         if any_family and saving > 0:
             axis_parallel[k], rank[k], noise[k] = True, 0, 1
             log_volume[k], penalty[k] = box_volume, box_penalty
-    return Choice(axis_parallel, rank, noise, log_volume, penalty)
+    return ShapeChoice(axis_parallel, rank, noise, log_volume, penalty)
 
 
 @kernel
@@ -188,7 +216,7 @@ def _log_volume(variances: Floats) -> float:
 
 
 @kernel
-def _manifold_axes(choice: Choice, rising: Floats, vectors: Floats) -> tuple[Floats, Ints]:
+def _manifold_axes(choice: ShapeChoice, rising: Floats, vectors: Floats) -> tuple[Floats, Ints]:
     """`Shapes.directions` within the frame, and their owners, from each group's eigenvectors."""
     n_axes, at = choice.rank.sum(), 0
     directions, owners = np.empty((n_axes, vectors.shape[1])), np.empty(n_axes, np.int64)
@@ -203,7 +231,7 @@ def _manifold_axes(choice: Choice, rising: Floats, vectors: Floats) -> tuple[Flo
 
 @kernel
 def _stack(
-    choice: Choice, mean: Floats, own: Floats, directions: Floats, owners: Ints, floor: Floats
+    choice: ShapeChoice, mean: Floats, own: Floats, directions: Floats, owners: Ints, floor: Floats
 ) -> Shapes:
     """`mean` and the variances along the features, `own`, are (k + 1, d): the background's last.
 

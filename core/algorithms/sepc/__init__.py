@@ -12,15 +12,24 @@ from core.algorithms.sepc.trials import LARGEST_SET, Box, Trials, best_set_size
 from core.data.resolution import variance_floors
 from core.data.scaling import ScaleChoice
 from core.errors import NoClustersError
-from core.numerics.arrays import OUTLIER, Floats, Ints, Mask, sample_rows, spaced_rows
+from core.numerics.arrays import (
+    OUTLIER,
+    Floats,
+    Ints,
+    Mask,
+    sample_rows,
+    sizes_by_label,
+    spaced_rows,
+)
 from core.partition import Group, Params, Partition, Shape
-from core.progress import Progress, held, portion, unobserved
+from core.progress import Progress, pinned, portion, unobserved
 
-SAMPLE_ROWS = 3000
+SCORED_ROWS = 3000
 """Of those still unclustered, on which trials are scored."""
 WIDTH_SHARE = 0.15
 """The default width, as a share of the typical feature's range: the paper's own setting."""
 REFINED_BOXES = 6
+"""The best of a search. If refining rejects them all, there are no more clusters."""
 LEAST_ROWS = 10
 """Fewer members than this congregate by chance too often."""
 
@@ -69,7 +78,7 @@ class Find(NamedTuple):
 
 def fit(points: Floats, params: SepcParams, rng: Generator, progress: Progress) -> Partition:
     n_rows, n_features = points.shape
-    sample = points[spaced_rows(n_rows, SAMPLE_ROWS)]
+    sample = points[spaced_rows(n_rows, SCORED_ROWS)]
     extent = np.ptp(sample, axis=0)
     trials = Trials(
         params.width or _default_width(sample),
@@ -118,11 +127,7 @@ def fit(points: Floats, params: SepcParams, rng: Generator, progress: Progress) 
         return with_leftovers(block, inside, own_box(block, inside))
 
     labels = with_leftovers(points, inside, labels)
-    sizes = (
-        inside.sum(axis=0)
-        if params.overlapping
-        else np.bincount(labels + 1, None, len(found) + 1)[1:]
-    )
+    sizes = inside.sum(axis=0) if params.overlapping else sizes_by_label(labels, len(found))
     groups = [_group(f, size, trials, n_features) for f, size in zip(finds, sizes, strict=True)]
     used = {name: getattr(trials, name) for name in ("width", "min_dims", "set_size")}
     return Partition(
@@ -150,8 +155,8 @@ def _extract(
     remaining = np.arange(len(points))
     floor = variance_floors(points).rounding[features]
     while len(features) and len(remaining) >= min_size and len(finds) < params.max_clusters:
-        searching = held(progress, 1 - len(remaining) / len(points))
-        sample = points[remaining[sample_rows(len(remaining), SAMPLE_ROWS, rng)]].take(features, 1)
+        searching = pinned(progress, 1 - len(remaining) / len(points))
+        sample = points[remaining[sample_rows(len(remaining), SCORED_ROWS, rng)]].take(features, 1)
         least = max(math.ceil(min_size * len(sample) / len(remaining)), min(LEAST_ROWS, min_size))
         core = min(least, LEAST_ROWS) if params.refine else least  # a box grows when refined
         offered, success = trials.search(sample, core, rng, searching)

@@ -19,12 +19,15 @@ from core.numerics.parallel import kernel, map_blocks
 from core.progress import Progress
 
 REGROWTHS = 4
+"""Each takes in the tails that the last one cut off."""
 CONGREGATING_SHARE = 0.5
 """Members congregate in a dimension if a window of the cluster width holds this share of them."""
 MISSED_SHARE = 2e-5
 """Of a normal cluster, that falls outside its regrown box."""
 EXAMINED_MEMBERS = 1000
+"""Enough to place a mean to a thirtieth of a deviation."""
 NEARLY_ALL = 0.8
+"""Of a box's dimensions or rows. The rest allows for those that it took up by chance."""
 ALIKE = 0.5
 """Two groups lie alike in a feature if their means are within this many deviations."""
 LANDMARKS = 256

@@ -7,7 +7,9 @@ from core.numerics.arrays import Floats, Ints
 from core.numerics.parallel import kernel
 
 MARKS_PER_WIDTH = 32
+"""The quick bound then errs by at most a sixteenth of the width."""
 FARTHEST_MARK = 16_000
+"""So that a difference of two marks fits in 16 bits."""
 
 
 def to_marks(points: Floats, width: float) -> NDArray[np.int16]:
@@ -49,7 +51,10 @@ def best_trial(
     least: int,
     to_beat: float,
 ) -> tuple[float, int, int]:
-    """The score, size and number of the best of `sets`; a size of 0 if none beats `to_beat`."""
+    """The score, size and number of the best of `sets`; a size of 0 if none beats `to_beat`.
+
+    `points` is (n, d), `columns` its transpose, and `sets` holds row numbers, (trials, s).
+    """
     n_rows, n_features = points.shape
     low, high = np.empty(n_features), np.empty(n_features)
     inside = np.empty(n_rows, np.uint32)

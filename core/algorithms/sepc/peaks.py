@@ -7,10 +7,12 @@ import numpy as np
 from core.numerics.arrays import Floats, Ints, Mask
 from core.numerics.parallel import kernel
 
-STRAYS = 2
+TAIL_ROWS = 2
 """So few rows on the flanks are the cluster's own tail, and no background."""
 CLEAR_PEAK = 3
+"""Times a level background, for a peak to be more than its noise."""
 ALONE = 0.02
+"""With no background, a peak's flanks may hold this share of its rows: about a normal tail."""
 LEVEL = 2.5
 """A background is as dense near the peak as farther out, within this factor. A tail is not."""
 
@@ -52,7 +54,7 @@ def _fullest_windows(
             near = values[apart <= width]  # the paper's sheath, at its widest
             inner = (apart <= 2 * width).sum() - len(near)
             outer = (apart <= 3 * width).sum() - len(near) - inner
-            is_level = max(inner, outer) <= LEVEL * (min(inner, outer) - STRAYS)
+            is_level = max(inner, outer) <= LEVEL * (min(inner, outer) - TAIL_ROWS)
             flanks = (inner + outer) / 2 if is_level else 0.0
             # As many background rows lie evenly within the sheath, and add to its variance.
             background = min(flanks / len(near), 0.5)

@@ -13,11 +13,15 @@ from core.numerics.parallel import map_items
 from core.progress import Progress
 
 LARGEST_SET = 12
+"""A larger set is all from one cluster too seldom to be of use."""
 TRIALS_PER_BATCH = 8192
+"""Enough to outweigh a kernel's call, and few enough for a good find to cut the rest short."""
 BATCHES_PER_ROUND = 2
+"""Run side by side. It is fixed, so that threads change nothing."""
 MOST_COMPARISONS = 2e9
 """Trials × set size × features for one cluster: about a second. Eq. 6 can ask for years."""
 MOST_TRIALS = 2_000_000
+"""In narrow data, where drawing the sets costs more than comparing them."""
 PIECES_PER_BATCH = 4
 """Each gives its own best box, so that there are others to try if refining rejects the first."""
 

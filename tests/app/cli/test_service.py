@@ -24,7 +24,7 @@ def test_sigterm_hands_the_job_back_and_leaves_no_child(deployment, store):
     eventually(deployment.gate.waiting)
     children = psutil.Process(api.process.pid).children(recursive=True)
     modules = {child.cmdline()[3] for child in children}
-    assert modules == {"worker.embedded", "app.api.server", "app.api.parsers.template"}
+    assert modules == {"worker.embedded", "app.api.server", "app.api.parsers.fork_server"}
 
     api.process.terminate()
     assert api.process.wait() == 0

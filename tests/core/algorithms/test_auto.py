@@ -186,7 +186,7 @@ def test_one_skewed_population_is_one_cluster():
     assert len(fit(np.exp(logs), "auto").model.clusters) == 1
 
 
-def test_told_two_it_halves_touching_groups_and_makes_no_crumb_of_strays():
+def test_told_two_it_halves_touching_groups_and_makes_no_cluster_of_a_few_far_rows():
     rng = np.random.default_rng(0)
     points, _ = stacked(*(rng.normal([x, 0], 1, (600, 2)) for x in (0, 3)))
     points[:4] = rng.normal(15, 0.1, (4, 2))

@@ -13,7 +13,7 @@ from core.algorithms.auto.proposal import Patience, Scored, best_count, mean_agr
 from core.algorithms.auto.smoothest import smoothest_functions
 from core.algorithms.auto.straightening import POWERS, straighten
 from core.algorithms.auto.student import Estimator, Terms
-from core.algorithms.auto.views.flats.contest import open_contest
+from core.algorithms.auto.views.flats.multistart import first_start
 from core.data.categories import PRIOR_ROWS
 from core.progress import unobserved
 from core.synthetic import manifolds, oriented_subspaces
@@ -119,7 +119,7 @@ def test_a_climb_through_the_counts_ends_when_its_patience_does(scores, best, la
 def test_the_search_for_flats_ends_early_on_a_bend_but_not_on_flats_or_clouds():
     def ends_early(points):
         rng = np.random.default_rng(0)
-        return open_contest(points, 1, rng, unobserved).traces_a_bend(rng)
+        return first_start(points, 1, rng, unobserved).traces_a_bend(rng)
 
     rng = np.random.default_rng(0)
     assert ends_early(np.sin(rng.uniform(-1, 1, (2000, 3)) @ rng.normal(0, 1.5, (3, 12))))

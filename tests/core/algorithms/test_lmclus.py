@@ -4,8 +4,8 @@ from sklearn.datasets import load_digits
 from sklearn.metrics.cluster import contingency_matrix
 
 from core.algorithms.lmclus.manifolds import (
+    closest_rows,
     distances_to,
-    nearest_rows,
     nested_distances,
     squared_lengths,
     trial_manifolds,
@@ -55,7 +55,7 @@ def test_nested_distances_match_those_from_each_leading_part_of_the_manifold():
 @pytest.mark.parametrize("count", [1, 17, 100])
 def test_the_nearest_rows_match_a_sort(count):
     distances = np.random.default_rng(0).exponential(size=100)
-    assert set(nearest_rows(distances, count)) == set(np.argsort(distances)[:count])
+    assert set(closest_rows(distances, count)) == set(np.argsort(distances)[:count])
 
 
 def plain_threshold(values):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from core.numerics import parallel
-from core.numerics.parallel import Ahead, map_blocks, map_items
+from core.numerics.parallel import Speculative, map_blocks, map_items
 from core.progress import unobserved
 from tests.support.fitting import CLUSTERERS, fit, two_blobs
 
@@ -38,7 +38,7 @@ def test_an_error_on_any_thread_reaches_the_caller(use_threads, failing):
 def test_work_is_begun_ahead_on_an_idle_core_and_done_once(use_threads):
     use_threads(2)
     meeting = threading.Barrier(2, timeout=60)
-    with Ahead(lambda _: meeting.wait(), unobserved) as ahead:
+    with Speculative(lambda _: meeting.wait(), unobserved) as ahead:
         assert meeting.wait() + ahead.result() == 1
 
 
@@ -51,7 +51,7 @@ def test_needless_work_is_stopped_and_its_errors_are_not_raised(use_threads):
         while True:
             progress(0, "needless")
 
-    with Ahead(endless, lambda _, phase: phases.append(phase)):
+    with Speculative(endless, lambda _, phase: phases.append(phase)):
         assert begun.wait(60)
     assert phases == []
 
@@ -59,10 +59,10 @@ def test_needless_work_is_stopped_and_its_errors_are_not_raised(use_threads):
 @pytest.mark.parametrize("threads", [1, 2])
 def test_work_ahead_gives_its_result_even_after_a_stop_or_else_its_error(use_threads, threads):
     use_threads(threads)
-    with Ahead(lambda progress: progress(0, "working") or 7, unobserved) as ahead:
+    with Speculative(lambda progress: progress(0, "working") or 7, unobserved) as ahead:
         ahead.stop()
         assert ahead.result() == 7
-    with Ahead(lambda _: 1 / 0, unobserved) as ahead, pytest.raises(ZeroDivisionError):
+    with Speculative(lambda _: 1 / 0, unobserved) as ahead, pytest.raises(ZeroDivisionError):
         ahead.result()
 
 

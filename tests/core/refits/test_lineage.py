@@ -127,5 +127,5 @@ def test_the_sample_is_bounded_and_leaves_no_small_cluster_out():
     labels[1000::6250], labels[7::1000] = 1, -1
     rows = compared_rows(labels, 2)
     assert (np.diff(rows) > 0).all()
-    assert len(rows) < 1.02 * lineage.SAMPLE_ROWS
+    assert len(rows) < 1.02 * lineage.MATCHED_ROWS
     assert np.count_nonzero(labels[rows] == 1) == 80

@@ -8,7 +8,7 @@ from fastapi import Response
 
 from app.api.context.predictors import LoadedModel
 from app.api.errors import ApiError
-from app.api.routes.classify.points import Batch, settled
+from app.api.routes.classify.points import Batch, with_gaps_handled
 from app.api.routes.classify.schemas import ClassifyOptions
 from app.api.routes.classify.sizes import check_padding, check_repeats, check_rows
 from app.api.routing import json_response
@@ -34,7 +34,7 @@ def classified(loaded: LoadedModel, batch: Batch, options: ClassifyOptions) -> d
     """The fields of the answer. `labels` are still positions in `classes`, and `names` clusters."""
     stored, predictor = loaded.stored, loaded.predictor
     odds_threshold = _odds_threshold(stored.model, options)
-    batch = settled(batch, loaded)
+    batch = with_gaps_handled(batch, loaded)
     found = predictor.assess(batch.points, odds_threshold)
     fields = {
         "model_id": loaded.id,

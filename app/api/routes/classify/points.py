@@ -60,7 +60,7 @@ def batch_from_array(array: Floats, features: Sequence[str]) -> Batch:
     return Batch(points, warnings=translation.warnings)
 
 
-def settled(batch: Batch, loaded: LoadedModel) -> Batch:
+def with_gaps_handled(batch: Batch, loaded: LoadedModel) -> Batch:
     """The batch as the model takes it: missing values are treated as its dataset's were."""
     points, missing, fill = batch.points, loaded.stored.summary.missing, loaded.stored.fill
     values = stored_values(points)

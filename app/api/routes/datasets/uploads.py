@@ -13,8 +13,8 @@ from app.api.parsers.channel import Message
 from app.api.parsers.child import Parser
 from app.ingest import ReadOptions, Table, open_table
 from app.ingest.files.jsontext import parse_json
-from app.ingest.matrix.missing import Settled
-from app.ingest.reading import settled_json
+from app.ingest.matrix.missing import CheckedTable
+from app.ingest.reading import checked_json
 from app.store.datasets import Contents, Dataset, Datasets, UploadKey
 from app.store.datasets.blocks import Block
 
@@ -37,10 +37,10 @@ def read_and_store(
     parser: Parser, file: Upload, options: UploadOptions, inline: bool, key: UploadKey | None
 ) -> Message:
     limits, name = upload_limits(parser.settings), options.name or file.filename
-    opened: AbstractContextManager[Settled]
+    opened: AbstractContextManager[CheckedTable]
     if inline:
         document = parse_json(file.path.read_bytes(), limits)
-        opened = nullcontext(settled_json(document, options, limits))
+        opened = nullcontext(checked_json(document, options, limits))
     else:
         opened = open_table(
             file.path, options, limits, filename=file.filename, content_type=file.content_type
@@ -51,7 +51,7 @@ def read_and_store(
 
 
 def store_table(
-    table: Settled, datasets: Datasets, name: str | None = None, key: UploadKey | None = None
+    table: CheckedTable, datasets: Datasets, name: str | None = None, key: UploadKey | None = None
 ) -> Dataset:
     blocks = table.blocks()
     first = next(blocks)

@@ -11,7 +11,7 @@ from app.api.context.predictors import LoadedModel
 from app.api.errors import ApiError
 from app.api.routes.classify import is_quick, on_a_thread
 from app.api.routes.classify.answers import check_size
-from app.api.routes.classify.points import Batch, settled
+from app.api.routes.classify.points import Batch, with_gaps_handled
 from app.api.routes.inference import tensors
 from app.api.routes.inference.bodies import read_tensor
 from app.api.routes.inference.schemas import (
@@ -164,7 +164,7 @@ def _outputs(
     batch: Batch, loaded: LoadedModel, asked: InferenceRequest, service: Context
 ) -> dict[str, Array]:
     check_size(batch.points.shape[0], loaded, service.settings)
-    batch = settled(batch, loaded)
+    batch = with_gaps_handled(batch, loaded)
     if batch.source_rows is not None:
         raise ApiError(
             400,

@@ -13,6 +13,7 @@ from app.matching.columns import Features
 from app.quoting import quote
 
 _LENGTH_BYTES = 4
+"""Before each string, as the binary tensor extension has it."""
 
 
 def batch_from_texts(tensor: InputTensor, binary: memoryview, features: Features) -> Batch:

@@ -32,7 +32,7 @@ from core.numerics.arrays import (
     rows_by_label,
     sample_rows,
     spaced_rows,
-    tame,
+    winsorise,
 )
 from core.numerics.geometry import principal_axes
 from core.numerics.parallel import map_seeded
@@ -40,7 +40,9 @@ from core.progress import Progress
 from core.seeding import k_means
 
 SEARCHED_ROWS = 4000
+"""All pairs of them are compared, for the graph of neighbours."""
 TRIAL_ROWS = 800
+"""A trial only starts a fit, which is then refined on all the searched rows."""
 COMPARED_ROWS = 1200
 """On which the trials' agreement is measured, to within about 0.02."""
 FINAL_ROUNDS = 3
@@ -48,7 +50,9 @@ FINAL_ROUNDS = 3
 SAME_PARTITION = 0.98
 """An adjusted Rand index. Where all the starts agree so well, another round would find the same."""
 ROWS_PER_CLUSTER = 10
+"""The fewest, so that a trial on half of them still places each center."""
 MOST_CLUSTERS = 50
+"""That it chooses by itself: each count costs a dozen fits, in proportion to its size."""
 PATIENCE = 4
 """Counts in a row that fail to beat the best, before larger ones are given up."""
 RIDGE = 0.02
@@ -56,12 +60,14 @@ RIDGE = 0.02
 OWN_SHARE = 0.25
 """Of a cluster's covariance. With more, one cluster gathers the tails of all the others."""
 FREEDOM = 8
+"""As the parts have, which then serve these clusters."""
 NEIGHBOURS = 10
+"""No more than `ROWS_PER_CLUSTER`, so that the smallest cluster can keep its links within."""
 CUT_WEIGHT = 3.5
 DOUBT_WEIGHT = 2.0
 AGREEMENT_WEIGHT = 0.6
 """A partition's score is its diversity, less the share of links cut and of rows in doubt, plus
-the agreement of its trials."""
+the agreement of its trials. The three weights were chosen on real tables and generated groups."""
 EMPTY_PENALTY = 0.25
 """For each cluster that EM left without rows: that partition belongs to a smaller count."""
 ISLANDS = 0.02
@@ -70,6 +76,7 @@ NEARLY_AS_GOOD = 0.2
 """Of score. Halving one of two normal islands loses more, and a climb that has lost as much at two
 counts running seldom recovers."""
 LEAST_RELATEDNESS = 0.05
+"""An unrelated column keeps this much weight, since it may have two modes of its own."""
 
 
 class Effort(NamedTuple):
@@ -113,7 +120,7 @@ def propose(
 ) -> Proposal:
     rows = sample_rows(len(points), max(SEARCHED_ROWS, 2 * ROWS_PER_CLUSTER * counts.least), rng)
     sample, seed = points[rows], int(rng.integers(2**63))
-    numbers = tame(coding.numbers(sample))
+    numbers = winsorise(coding.numbers(sample))
     straight = straighten(numbers)
     if straight.shape[1] > NARROW:  # only beside categories
         straight = straight @ principal_axes(straight, NARROW).directions[:NARROW].T

@@ -13,7 +13,7 @@ from core.algorithms.auto.proposal import Counts, Proposal
 from core.algorithms.auto.smoothest import smoothest_functions
 from core.algorithms.auto.straightening import steps_of
 from core.description.metrics import agreement
-from core.numerics.arrays import Floats, Ints, means_by_label, sample_rows, tame
+from core.numerics.arrays import Floats, Ints, means_by_label, sample_rows, winsorise
 from core.progress import Progress
 
 SEARCHED_ROWS = 1200
@@ -21,6 +21,7 @@ SEARCHED_ROWS = 1200
 ROWS_PER_CLUSTER = 25
 """A graph of fewer is torn by chance."""
 MOST_CLUSTERS = 8
+"""With `SEARCHED_ROWS`, each of more curves would be traced too thinly."""
 NEIGHBOURS = 14
 """With 10, one moon in fifteen is torn by a chance gap."""
 STRAY_LINKS = 3
@@ -39,7 +40,7 @@ def propose(points: Floats, counts: Counts, rng: Generator, progress: Progress) 
     if not allowed or points.shape[1] < 2:
         return None
     progress(0, "seeking curves")
-    sample = tame(points[rows])
+    sample = winsorise(points[rows])
     # Spread over their steps, flags and ratings leave no gap of their own.
     sample = sample + steps_of(sample) * rng.random(sample.shape)
     graph = neighbour_graph(sample, NEIGHBOURS)

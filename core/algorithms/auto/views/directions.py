@@ -35,26 +35,33 @@ from core.numerics.hierarchy import Tree, ward
 from core.numerics.neighbours import most_similar
 from core.numerics.parallel import map_seeded
 from core.progress import Progress
-from core.seeding import lloyd, scattered_rows
+from core.seeding import kmeans_plusplus, lloyd
 
 SEARCHED_ROWS = 6000
 """All pairs of them are compared."""
 ROWS_PER_CLUSTER = 12
+"""The fewest, so that a half still holds several rows of each."""
 MOST_CLUSTERS = 400
+"""That it chooses by itself: `SEARCHED_ROWS` hold about 15 rows of each of so many."""
 AXES = 100
 """Later ones hold mostly what is peculiar to single texts."""
 NEIGHBOURS = 30
+"""Or the root of the rows, if that is fewer. Their mean has a fifth of one row's noise."""
 FALL_OFF = 2.5
 """A neighbour at the mean distance weighs e to the minus this, so small topics keep apart."""
 SMOOTHINGS = 4
+"""Each averages over a wider circle, and many would blur neighbouring topics together."""
 PIECES = 400
 """Ward's merging of rows themselves would take the cube of their number."""
 REFIT_SEEDING_ROWS = 3
 """For each piece of a refit, which only has to show whether the clusters come again. Seeding from
 all the rows would be half of its time."""
 LLOYD_STEPS = 8
+"""A bound on the work: the pieces leave only the borders to mend."""
 TRIAL_PAIRS = 3
+"""Of disjoint halves. The agreement of one pair is too noisy to compare counts by."""
 CUT_WEIGHT = 2.0
+"""Of the share of links cut, against diversity. It was chosen on real texts and embeddings."""
 ENTROPY_WEIGHT = 0.1
 """Diversity hardly grows beyond twenty clusters, and this lets hundreds of topics win."""
 CHANCE_AGREEMENT = 0.08
@@ -133,7 +140,7 @@ def _smooth(
     view = view.astype(np.float32)
     n_pieces = min(max(min(PIECES, n_rows // 2), 2 * most_clusters), n_rows)
     seeding = view[sample_rows(n_rows, REFIT_SEEDING_ROWS * n_pieces, rng)] if is_refit else view
-    seeds = seeding[scattered_rows(seeding, n_pieces, rng)]
+    seeds = seeding[kmeans_plusplus(seeding, n_pieces, rng)]
     pieces = lloyd(view, squared_distances(view, seeds).argmin(axis=1), 1)
     sizes = np.bincount(pieces)
     return Smoothed(graph, view, pieces, ward(means_by_label(view, pieces, len(sizes)), sizes))

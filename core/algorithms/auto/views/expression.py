@@ -16,7 +16,7 @@ from scipy.sparse import csr_array
 from core.algorithms.auto.graphs import Spectrum, cut, link, spectral_labels, spectrum
 from core.algorithms.auto.proposal import Counts, Proposal, Scored, best_count
 from core.model import ViewName
-from core.numerics.arrays import Floats, Ints, sample_rows, tame, unit_rows
+from core.numerics.arrays import Floats, Ints, sample_rows, unit_rows, winsorise
 from core.numerics.geometry import falling_eigen
 from core.numerics.neighbours import most_similar
 from core.numerics.parallel import map_items
@@ -25,10 +25,13 @@ from core.progress import Progress
 SEARCHED_ROWS = 1600
 """A dense eigenproblem is solved on them for each ridge."""
 ROWS_PER_CLUSTER = 8
+"""The fewest: as many as `LINKS`, so that a cluster can keep its links within."""
 MOST_CLUSTERS = 100
+"""That it chooses by itself: each needs an eigenvector."""
 SHARPNESS = 4
 """The power of a coefficient that is its link's weight: the largest few are the surest."""
 CUT_WEIGHT = 3.0
+"""Of the share of links cut, against diversity. It was chosen on real faces, images and genes."""
 RIDGES = (3e-4, 3e-3, 3e-2)
 """Shares of the variance. Faces under changing light need the least, and genes the most."""
 LINKS = 8
@@ -72,7 +75,7 @@ class Expression(NamedTuple):
 
 def propose(points: Floats, counts: Counts, rng: Generator, progress: Progress) -> Proposal:
     rows = sample_rows(len(points), max(SEARCHED_ROWS, ROWS_PER_CLUSTER * counts.least), rng)
-    sample = tame(points[rows])
+    sample = winsorise(points[rows])
     ladder = counts.ladder(min(len(rows) // ROWS_PER_CLUSTER, MOST_CLUSTERS), len(rows))
     graphs = link_at(sample, RIDGES, LINKS, ladder[-1], progress)
     seed = int(rng.integers(2**63))

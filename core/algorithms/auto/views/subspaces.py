@@ -24,6 +24,7 @@ UNSPANNED_VARIANCE = 1e-4
 """Rows are thin if all that they leave outside `SPANNED_SHARE` of their dimensions is even noise,
 or no more than this."""
 MOST_CLUSTERS = 12
+"""Independent subspaces must fit side by side in the dimensions, so there are never many."""
 RIDGES = tuple(np.logspace(-7, -3, 9))
 """The right one lies near the variance of the noise, which is not known."""
 LINKS = 24

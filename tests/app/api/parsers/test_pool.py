@@ -11,8 +11,8 @@ import pytest
 from scipy.sparse import csr_array
 
 from app.api.errors import ApiError
+from app.api.parsers.fork_server import FORK_SERVER
 from app.api.parsers.pool import Parsers
-from app.api.parsers.template import TEMPLATE
 from app.settings import MIB
 from tests.support import tasks
 from tests.support.api import eventually
@@ -105,7 +105,7 @@ def test_a_busy_parser_holds_up_no_other_and_ends_with_the_service(parsers, tmp_
         hanging = threads.submit(parsers.run, tasks.hang, 0, marker=marker)
         busy = psutil.Process(int(eventually(lambda: marker.exists() and marker.read_text())))
         assert echoed(parsers, 1) == 1
-        TEMPLATE.stop()
+        FORK_SERVER.stop()
         assert isinstance(hanging.exception(), ApiError)
     eventually(lambda: has_ended(busy))
 

@@ -29,7 +29,7 @@ def test_workers_and_long_polls_are_woken_rather_than_left_to_poll(
     api.fit(dataset_id)
     assert api.wait(api.submit(dataset_id))["status"] == "succeeded"
     api.context.stopping.set()
-    api.context.store.bell.ring("queued")
+    api.context.store.notifier.notify("queued")
 
 
 def test_a_running_job_shows_its_progress_and_phase(api, gate):

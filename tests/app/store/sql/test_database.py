@@ -13,7 +13,7 @@ from sqlalchemy import event
 from app.store import Store, arrays
 from app.store.errors import DiskFullError, UnavailableError
 from app.store.sql import disk_space
-from app.store.sql.write_lock import turn_to_write
+from app.store.sql.write_lock import write_lock
 from tests.support.api import POINTS, ok
 
 MIB = 2**20
@@ -25,7 +25,7 @@ def bytes_on_disk(store):
 
 def is_taken(store):
     try:
-        with turn_to_write(store.database.file, 0):
+        with write_lock(store.database.file, 0):
             return False
     except UnavailableError:
         return True
@@ -75,7 +75,7 @@ def test_a_writer_that_never_pauses_lets_another_in(store):
 
     def write_on():
         while not done.is_set():
-            with turn_to_write(store.database.file, 60):
+            with write_lock(store.database.file, 60):
                 started.set()
                 done.wait(0.05)
 
@@ -83,7 +83,7 @@ def test_a_writer_that_never_pauses_lets_another_in(store):
         writing = threads.submit(write_on)
         started.wait()
         try:
-            with turn_to_write(store.database.file, 60):
+            with write_lock(store.database.file, 60):
                 assert not writing.done()
         finally:
             done.set()
@@ -92,7 +92,7 @@ def test_a_writer_that_never_pauses_lets_another_in(store):
 def test_a_writer_that_froze_while_waiting_holds_up_nobody(store):
     with Path(f"{store.database.file}-next").open() as held:
         fcntl.flock(held, fcntl.LOCK_EX)
-        with turn_to_write(store.database.file, 60):
+        with write_lock(store.database.file, 60):
             assert is_taken(store)
 
 

@@ -12,15 +12,15 @@ from numpy.random import Generator
 
 from core.algorithms.auto.graphs import Cut
 from core.algorithms.auto.proposal import Counts, Proposal, Refitted
-from core.algorithms.auto.views.flats.contest import (
-    Contest,
-    finish_contest,
-    hold_contest,
-    is_patchwork,
-    members_of,
-    open_contest,
-)
 from core.algorithms.auto.views.flats.counts import scores_around, with_count
+from core.algorithms.auto.views.flats.multistart import (
+    FlatsFit,
+    finish_fit,
+    first_start,
+    fit_flats,
+    is_piecewise,
+    members_of,
+)
 from core.description.metrics import agreement, contingency
 from core.numerics.arrays import OUTLIER, Floats, Ints, renumbered, rows_by_label
 from core.numerics.geometry import exact_dimension, gap_dimension, principal_axes
@@ -28,6 +28,7 @@ from core.numerics.parallel import map_seeded
 from core.progress import Progress
 
 REFITS = 3
+"""Two must agree with the result, so the third is made only to break a tie."""
 REFITTED_ROWS = 1200
 """At most, shared among the clusters, but no fewer for each than `REFITTED_MEMBERS`."""
 REFITTED_MEMBERS = 60
@@ -36,11 +37,12 @@ REPRODUCED = 0.95
 pieces of a bend seldom 0.9."""
 CLOSE_CALL = 2.0
 """Nats: a row whose runner-up is nearer than this lies where two flats meet."""
-SEAM_SHARE = 0.1
+MOST_CLOSE_CALLS = 0.1
 """Of the rows, in close calls. Pieces of a curve, which meet end to end, have about 0.15."""
 FEW_OUTLIERS = 0.03
 """More, unless they are scattered evenly, are rows that flats describe poorly."""
 SEARCHES = 6
+"""The most that one refit makes, where each misses the flats: see `FOUND_SHARE`."""
 FOUND_SHARE = 0.25
 """A refit with less of the gain has missed the flats, and is no second opinion: it tries again."""
 NEARLY_ALL = 0.8
@@ -53,16 +55,16 @@ NESTED = 0.97
 class Flats:
     """Flats that fresh refits have reproduced."""
 
-    contest: Contest
+    fit: FlatsFit
     refits: list[Refitted]
 
     @property
     def n_clusters(self) -> int:
-        return int(renumbered(self.contest.labels).max()) + 1
+        return int(renumbered(self.fit.labels).max()) + 1
 
     @property
     def are_distinct(self) -> bool:
-        return bool(np.mean(self.contest.state.margin < CLOSE_CALL) <= SEAM_SHARE)
+        return bool(np.mean(self.fit.state.margin < CLOSE_CALL) <= MOST_CLOSE_CALLS)
 
     @property
     def are_exact(self) -> bool:
@@ -77,42 +79,42 @@ class Flats:
 
     def are_divided_by(self, other: Proposal) -> bool:
         """Whether `other` has more clusters, each of which lies within one of these."""
-        _, own, theirs = np.intersect1d(self.contest.rows, other.rows, return_indices=True)
-        labels = renumbered(self.contest.labels)[own] + 1
+        _, own, theirs = np.intersect1d(self.fit.rows, other.rows, return_indices=True)
+        labels = renumbered(self.fit.labels)[own] + 1
         table = contingency(labels, other.labels[theirs], self.n_clusters + 1, other.n_clusters)[1:]
         within = table.max(axis=0).sum() >= NESTED * table.sum()
         return other.n_clusters > self.n_clusters and bool(within)
 
     def propose(self, counts: Counts, rng: Generator) -> Proposal:
         count = counts.nearest(self.n_clusters)
-        contest = self.contest if count == self.n_clusters else with_count(self.contest, count, rng)
-        search, state, labels = contest.search, contest.state, renumbered(contest.labels)
+        fit = self.fit if count == self.n_clusters else with_count(self.fit, count, rng)
+        search, state, labels = fit.search, fit.state, renumbered(fit.labels)
 
         def refit(part: Ints, own_rng: Generator) -> Ints:
-            again = hold_contest(search.sample.points[part], count, own_rng, search.progress)
+            again = fit_flats(search.sample.points[part], count, own_rng, search.progress)
             return with_count(again, count, own_rng).labels
 
-        in_use = np.unique(contest.labels[labels != OUTLIER])
+        in_use = np.unique(fit.labels[labels != OUTLIER])
         along_axes = np.append(state.shapes.choice.axis_parallel, False)[in_use].tolist()
         shares = np.bincount(labels + 1) / len(labels)
         is_whole = shares[0] <= FEW_OUTLIERS and (self.are_exact or all(along_axes))
-        fits_histograms = is_whole or contest.has_background
+        fits_histograms = is_whole or fit.has_background
         return Proposal(
             "flats",
-            contest.rows,
+            fit.rows,
             labels,
             search.sample.points,
-            {count: contest.gain} if counts.is_fixed else scores_around(contest, counts, rng),
+            {count: fit.gain} if counts.is_fixed else scores_around(fit, counts, rng),
             refit,
             Cut(state.cuts.sum() / len(labels), float(1 - shares @ shares)).overlap,
-            self.refits if contest is self.contest else None,
+            self.refits if fit is self.fit else None,
             along_axes,
-            contest.assign if fits_histograms and len(in_use) == count else None,
+            fit.assign if fits_histograms and len(in_use) == count else None,
             count,
         )
 
     def _members(self) -> list[Floats]:
-        return members_of(self.contest.search, self.contest.state)
+        return members_of(self.fit.search, self.fit.state)
 
 
 def seek(
@@ -126,29 +128,31 @@ def seek(
 
     `on_exact` is called early on, if exact flats are all but certain.
     """
-    opening = open_contest(points, expected, rng, progress)
-    if on_exact and opening.exact_share >= NEARLY_ALL:
+    first = first_start(points, expected, rng, progress)
+    if on_exact and first.exact_share >= NEARLY_ALL:
         on_exact()
-    if opening.traces_a_bend(rng):
+    if first.traces_a_bend(rng):
         return None
-    contest = finish_contest(opening, points, expected, rng)
-    labels, sample = contest.labels, contest.search.sample.points
+    fit = finish_fit(first, points, expected, rng)
+    labels, sample = fit.labels, fit.search.sample.points
     groups = [rows for rows in rows_by_label(labels + 1, labels.max() + 2) if len(rows)]
-    if labels.max() == OUTLIER or contest.gain <= 0 or len(groups) == 1:
+    if labels.max() == OUTLIER or fit.gain <= 0 or len(groups) == 1:
         return None
-    if is_patchwork(contest.search, contest.state, expected):
+    if is_piecewise(fit.search, fit.state, expected):
         return None
-    if len(groups) == 2 and OUTLIER in labels and not contest.has_background:
+    if len(groups) == 2 and OUTLIER in labels and not fit.has_background:
         return None  # one cluster and its own tails
     n_clusters = len(groups) - (OUTLIER in labels)
     most = max(REFITTED_ROWS // len(groups), REFITTED_MEMBERS, 3 * points.shape[1])
 
     def refit(_: int, own_rng: Generator) -> Refitted:
         for _attempt in range(SEARCHES):
-            halves = [own_rng.permutation(rows)[: min(-(-len(rows) // 2), most)] for rows in groups]
+            halves = [
+                own_rng.permutation(rows)[: min((len(rows) + 1) // 2, most)] for rows in groups
+            ]
             part = np.concatenate(halves)
-            again = hold_contest(sample[part], n_clusters, own_rng, progress, is_refit=True)
-            if again.gain >= FOUND_SHARE * contest.gain:
+            again = fit_flats(sample[part], n_clusters, own_rng, progress, is_refit=True)
+            if again.gain >= FOUND_SHARE * fit.gain:
                 break
         return Refitted(part[again.rows], again.labels)
 
@@ -158,4 +162,4 @@ def seek(
     refits = map_seeded(refit, range(REFITS - 1), rng)
     if passed(refits) == 1:
         refits += map_seeded(refit, [0], rng)
-    return Flats(contest, refits) if passed(refits) > 1 else None
+    return Flats(fit, refits) if passed(refits) > 1 else None

@@ -13,6 +13,7 @@ Start = Callable[[Search, int, Generator], Ints]
 """Takes about how many clusters to make."""
 
 LARGEST_TRIAL_MANIFOLD = 6
+"""A trial seldom draws more rows from one cluster. Refinement finds the higher dimensions."""
 EAGER_SENSITIVITY = 0.05
 """LMCLUS then cuts at the faintest valley. Merging mends a needless cut, but not a missed one."""
 

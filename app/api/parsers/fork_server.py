@@ -28,7 +28,7 @@ _ENVIRONMENT = {
 }
 
 
-class Template:
+class ForkServer:
     """The API's end. The process starts when it is first needed, and again if it has died."""
 
     def __init__(self) -> None:
@@ -69,7 +69,7 @@ class Template:
                 orders.close()
 
 
-TEMPLATE = Template()
+FORK_SERVER = ForkServer()
 """One serves a whole process: a parser gets its settings only after the fork."""
 
 
@@ -91,7 +91,7 @@ def main() -> None:
 
 def _become_parser(end: socket.socket) -> NoReturn:
     try:
-        # Not at the top: `serve` starts the template before it loads the libraries itself.
+        # Not at the top: `serve` starts this process before it loads the libraries itself.
         from app.api.parsers.child import serve_tasks
 
         serve_tasks(end)

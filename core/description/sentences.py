@@ -9,6 +9,7 @@ from core.model import CategoryTrait, Explanation, Range, Trait
 
 NAMED = 3
 NAMED_VALUES = 2
+"""Features, and categories' values, that a summary names: what fits in a sentence."""
 SKEWED = 0.25
 """A median this far from the mean, as a share of the trait's difference, is given beside it."""
 

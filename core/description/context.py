@@ -9,7 +9,7 @@ import numpy as np
 from core.data.scaling import to_units
 from core.data.table import Table
 from core.description.relations import MOST_TERMS, UNEXPLAINED, find_relations
-from core.description.totals import Summary, Tally, Totals
+from core.description.totals import Statistics, Tally, Totals
 from core.model import Relation
 from core.numerics.arrays import Floats, Ints, Mask, Points, dense, is_sparse, spaced_rows
 
@@ -22,13 +22,13 @@ SAMPLED_ROWS = 300
 
 
 @dataclass(frozen=True)
-class Setting:
+class Context:
     table: Table
     labels: Ints
     """Of the table's rows."""
     features: list[str]
     sizes: Ints
-    """These three are over all the rows, of which the table may be a sample: see `Summary`."""
+    """These three are over all the rows, of which the table may be a sample: see `Statistics`."""
     totals: Totals
     tallies: list[Tally]
     has_gaps: Mask
@@ -36,11 +36,13 @@ class Setting:
     """Those that hold in the whole table."""
 
     @classmethod
-    def of(cls, table: Table, labels: Ints, features: Sequence[str], summary: Summary) -> "Setting":
-        setting = cls(table, labels, list(features), *summary, table.rows_with_gaps(), [])
+    def of(
+        cls, table: Table, labels: Ints, features: Sequence[str], statistics: Statistics
+    ) -> "Context":
+        context = cls(table, labels, list(features), *statistics, table.rows_with_gaps(), [])
         if labels.max() == 0:
-            return setting
-        return replace(setting, relations=setting._common_relations())
+            return context
+        return replace(context, relations=context._common_relations())
 
     @cached_property
     def sample(self) -> Points:

@@ -23,21 +23,28 @@ from core.numerics.arrays import (
 from core.numerics.geometry import axes_above_noise, exact_dimension, principal_axes
 from core.numerics.neighbours import nearest_rows
 from core.numerics.parallel import map_seeded
-from core.progress import Progress, held
+from core.progress import Progress, pinned
 
-SAMPLE_ROWS = 4000
+SEARCHED_ROWS = 4000
 """A cluster of 1 % then has rows enough for a plane."""
-SAMPLE_ROWS_PER_CLUSTER = 50
-MOST_SAMPLE_CELLS = 4_000_000
+ROWS_PER_CLUSTER = 50
+"""The sample grows beyond `SEARCHED_ROWS` to hold so many of each expected cluster."""
+MOST_SEARCHED_VALUES = 4_000_000
 """32 MB."""
 SMALLEST_CLUSTER = 10
+"""Fewer rows lie near some flat by chance. A sample of under 300 allows smaller ones."""
 NEIGHBOURS = 5
+"""Few, so that they lie on a row's own flat even near a crossing."""
 PIECES = 20
 """A start cuts the sample into about this many, for merging to put together."""
 ROWS_PER_PIECE = 15
-STRAY_ROWS = 500
+"""The fewest, so that most pieces are larger than `SMALLEST_CLUSTER`."""
+ADDED_OUTLIERS = 500
 """Outliers from a much larger sample that join the sample: a rare cluster hides there."""
+STEPS = 4
+"""Of reassignment before merging, which needs only rough shapes. Twice as many follow it."""
 DIVISION_ROUNDS = 4
+"""A bound on the work: dividing stops as soon as it gains nothing."""
 DIVISION_PIECES = 4
 DIVIDED_ROWS = 800
 """Within each cluster, a sample of so many rows is cut into so many pieces and refined."""
@@ -47,10 +54,11 @@ LEAST_BEND_PIECES = 4
 """Fewer may be the first hints of crossing flats, which only the rest of the search parts."""
 PROMISING_SHARE = 0.25
 """Of the rows, in exact flats after the first start. Even a dozen crossing flats leave a third."""
-SECOND_GO_ROWS = 1200
+RETRY_ROWS = 1200
+"""For a second start, which only has to show whether the same pieces come again."""
 SAME_PIECES = 0.8
 """An adjusted Rand index. Rough flats that are confirmed in the end reach 0.95."""
-CROWD = 0.2
+OUTLIER_CLUSTER_SHARE = 0.2
 """Outliers that are this share of the rows, and not spread evenly, are a cluster of their own."""
 LEAST_BACKGROUND = 20
 """Fewer rows always seem to fill the box around them."""
@@ -60,7 +68,7 @@ RELATED = 1.25
 """Times what chance gives the longest axis of independent columns."""
 
 
-class Contest(NamedTuple):
+class FlatsFit(NamedTuple):
     rows: Ints
     """Those in `search.sample`."""
     search: Search
@@ -97,7 +105,7 @@ class Contest(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Opening:
+class FirstStart:
     """A sample, and the first start refined on it."""
 
     rows: Ints
@@ -113,55 +121,59 @@ class Opening:
         return sum(len(each) for each in members if exact_dimension(each)) / len(self.rows)
 
     def traces_a_bend(self, rng: Generator) -> bool:
-        """Whether it has found several rough pieces, which a second go cuts elsewhere.
+        """Whether it has found several rough pieces, which a second start cuts elsewhere.
 
         The rest of the search takes several times as long, and would only cut them finer.
         """
         search, state = self.search, self.state
         if state.n_clusters < LEAST_BEND_PIECES or self.exact_share >= PROMISING_SHARE:
             return False
-        rows = sample_rows(len(self.rows), SECOND_GO_ROWS, rng)
-        again = _on(search, search.sample.with_points(search.sample.points[rows]))
-        other = _settle(again, STARTS[0](again, self.n_pieces, rng))
+        rows = sample_rows(len(self.rows), RETRY_ROWS, rng)
+        again = _searching(search, search.sample.with_points(search.sample.points[rows]))
+        other = _refined(again, STARTS[0](again, self.n_pieces, rng))
         return agreement(state.labels[rows], other.labels) < SAME_PIECES
 
 
-def open_contest(points: Floats, expected: int, rng: Generator, progress: Progress) -> Opening:
+def first_start(points: Floats, expected: int, rng: Generator, progress: Progress) -> FirstStart:
     """A start makes at least twice as many clusters as are `expected`."""
     n_rows, width = points.shape
-    affordable = min(SAMPLE_ROWS, MOST_SAMPLE_CELLS // width)
-    rows = sample_rows(n_rows, max(affordable, SAMPLE_ROWS_PER_CLUSTER * max(expected, 10)), rng)
+    affordable = min(SEARCHED_ROWS, MOST_SEARCHED_VALUES // width)
+    rows = sample_rows(n_rows, max(affordable, ROWS_PER_CLUSTER * max(expected, 10)), rng)
     sample = Sample.of(points[rows])
     smallest = int(np.clip(np.sqrt(len(sample) / 3), 2, SMALLEST_CLUSTER))
-    search = Search(sample, "any", smallest, progress=held(progress, 0, "seeking flats"))
-    search = _on(search, sample)
+    search = Search(sample, "any", smallest, progress=pinned(progress, 0, "seeking flats"))
+    search = _searching(search, sample)
     count = min(max(min(PIECES, len(rows) // ROWS_PER_PIECE), 2 * max(expected, 2)), len(rows))
-    return Opening(rows, search, count, _settle(search, STARTS[0](search, count, rng.spawn(1)[0])))
-
-
-def hold_contest(
-    points: Floats, expected: int, rng: Generator, progress: Progress, is_refit: bool = False
-) -> Contest:
-    opening = open_contest(points, expected, rng, progress)
-    return finish_contest(opening, points, expected, rng, is_refit)
-
-
-def finish_contest(
-    opening: Opening, points: Floats, expected: int, rng: Generator, is_refit: bool = False
-) -> Contest:
-    """A refit searches within the clusters only if it ends with too few."""
-    rows, search, count = opening.rows, opening.search, opening.n_pieces
-    others = map_seeded(
-        lambda start, own_rng: _settle(search, start(search, count, own_rng)), STARTS[1:], rng
+    return FirstStart(
+        rows, search, count, _refined(search, STARTS[0](search, count, rng.spawn(1)[0]))
     )
-    best = max([opening.state, *others], key=search.score)
-    search, state, strays = _with_strays(search, best, points, rows, rng)
+
+
+def fit_flats(
+    points: Floats, expected: int, rng: Generator, progress: Progress, is_refit: bool = False
+) -> FlatsFit:
+    first = first_start(points, expected, rng, progress)
+    return finish_fit(first, points, expected, rng, is_refit)
+
+
+def finish_fit(
+    first: FirstStart, points: Floats, expected: int, rng: Generator, is_refit: bool = False
+) -> FlatsFit:
+    """A refit searches within the clusters only if it ends with too few."""
+    rows, search, count = first.rows, first.search, first.n_pieces
+    others = map_seeded(
+        lambda start, own_rng: _refined(search, start(search, count, own_rng)), STARTS[1:], rng
+    )
+    best = max([first.state, *others], key=search.score)
+    search, state, added = _with_more_outliers(search, best, points, rows, rng)
     if not is_refit or state.n_clusters < expected:
         state = _divide(search, state, expected, rng)
     undivided = search.score(search.reassign(np.zeros(len(state.labels), dtype=np.int64), 3))
     outliers = search.sample.points[state.labels == OUTLIER]
-    is_cluster = len(outliers) - len(strays) >= CROWD * len(rows) and not _is_uniform(outliers)
-    return Contest(np.append(rows, strays), search, state, undivided, is_cluster)
+    is_cluster = len(outliers) - len(added) >= OUTLIER_CLUSTER_SHARE * len(
+        rows
+    ) and not _is_uniform(outliers)
+    return FlatsFit(np.append(rows, added), search, state, undivided, is_cluster)
 
 
 def members_of(search: Search, state: State) -> list[Floats]:
@@ -169,7 +181,7 @@ def members_of(search: Search, state: State) -> list[Floats]:
     return [search.sample.points[rows] for rows in groups if len(rows)]
 
 
-def is_patchwork(search: Search, state: State, expected: int) -> bool:
+def is_piecewise(search: Search, state: State, expected: int) -> bool:
     """Whether many rough flats are tracing a bend, which more search would only cut finer."""
     if state.n_clusters <= max(MOST_ROUGH_FLATS, expected):
         return False
@@ -188,40 +200,39 @@ def _is_uniform(points: Floats) -> bool:
     return bool(standard.var(axis=0).min() >= UNIFORM_SHARE and not are_related)
 
 
-def _on(search: Search, sample: Sample) -> Search:
+def _searching(search: Search, sample: Sample) -> Search:
     return replace(search, sample=sample, neighbours=nearest_rows(sample.reduced, NEIGHBOURS))
 
 
-def _settle(search: Search, labels: Ints) -> State:
-    state = search.simplify(search.reassign(labels, 4))
-    return search.reassign(state.labels, 8, state.weights)
+def _refined(search: Search, labels: Ints) -> State:
+    return search.optimise(labels, STEPS, 2 * STEPS)
 
 
-def _with_strays(
+def _with_more_outliers(
     search: Search, state: State, points: Floats, sampled: Ints, rng: Generator
 ) -> tuple[Search, State, Ints]:
     """Add outliers from beyond the sample, where it holds too few to show a cluster among them."""
     rows = np.setdiff1d(
-        sample_rows(len(points), MOST_SAMPLE_CELLS // points.shape[1], rng), sampled
+        sample_rows(len(points), MOST_SEARCHED_VALUES // points.shape[1], rng), sampled
     )
-    room = STRAY_ROWS - np.count_nonzero(state.labels == OUTLIER)
+    room = ADDED_OUTLIERS - np.count_nonzero(state.labels == OUTLIER)
     if room <= 0 or not len(rows):
         return search, state, rows[:0]
-    strays = rows[state.assign(points[rows]) == OUTLIER][:room]
-    if len(strays) < search.min_size:
+    added = rows[state.assign(points[rows]) == OUTLIER][:room]
+    if len(added) < search.min_size:
         return search, state, rows[:0]
-    enlarged = np.vstack([search.sample.points, points[strays]])
+    enlarged = np.vstack([search.sample.points, points[added]])
     neighbours = search.neighbours
     assert neighbours is not None
     own = np.repeat(np.arange(len(neighbours), len(enlarged))[:, None], neighbours.shape[1], axis=1)
     search = replace(
         search, sample=search.sample.with_points(enlarged), neighbours=np.vstack([neighbours, own])
     )
-    labels = np.append(state.labels, np.full(len(strays), OUTLIER))
+    labels = np.append(state.labels, np.full(len(added), OUTLIER))
     return (
         search,
-        search.reassign(labels, 2, np.append(state.weights, np.ones(len(strays)))),
-        strays,
+        search.reassign(labels, 2, np.append(state.weights, np.ones(len(added)))),
+        added,
     )
 
 
@@ -229,7 +240,7 @@ def _divide(search: Search, state: State, expected: int, rng: Generator) -> Stat
     """Search within each cluster, and among the outliers, for as long as that gains."""
     undivided: list[Ints] = []
     for _ in range(DIVISION_ROUNDS):
-        if is_patchwork(search, state, expected):
+        if is_piecewise(search, state, expected):
             break
         parts = [np.flatnonzero(state.labels == k) for k in range(OUTLIER, state.n_clusters)]
         parts = [rows for rows in parts if not any(_nearly_equal(rows, old) for old in undivided)]
@@ -242,7 +253,7 @@ def _divide(search: Search, state: State, expected: int, rng: Generator) -> Stat
                 labels[rows] = np.where(pieces == OUTLIER, OUTLIER, pieces + labels.max() + 1)
         if np.array_equal(labels, state.labels):
             break
-        divided = _settle(search, labels)
+        divided = _refined(search, labels)
         if search.score(divided) <= search.score(state):
             break
         state = divided
@@ -260,10 +271,11 @@ def _pieces(search: Search, state: State, rows: Ints, rng: Generator) -> Ints | 
         return None
     points = search.sample.points[rows]
     sample = search.sample.with_points(sample_points(points, DIVIDED_ROWS, rng))
-    within = _on(search, sample)
+    within = _searching(search, sample)
     whole = within.reassign(np.full(len(sample), min(state.labels[rows[0]], 0)), 2)
     states = [
-        within.simplify(within.reassign(start(within, DIVISION_PIECES, rng), 4)) for start in STARTS
+        within.simplify(within.reassign(start(within, DIVISION_PIECES, rng), STEPS))
+        for start in STARTS
     ]
     best = max(states, key=within.score)
     if best.n_clusters > whole.n_clusters and within.score(best) > within.score(whole):
