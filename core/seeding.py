@@ -5,13 +5,24 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from core.numerics.arrays import Floats, Ints, Points, dense, means_by_label, renumbered, squared
+from core.numerics.arrays import (
+    Floats,
+    Ints,
+    Points,
+    Reals,
+    dense,
+    means_by_label,
+    renumbered,
+    squared,
+)
 from core.numerics.geometry import squared_distances
 from core.numerics.parallel import kernel
 from core.numerics.products import combine
 
 FEW_COLUMNS = 64
 """Up to here, k-means spends longer calling NumPy than computing, and so runs as one kernel."""
+MOST_PAIRED = 3000
+"""Rows whose products with each other are held at once: 36 MB in single precision."""
 
 
 def kmeans_plusplus(points: Points, count: int, rng: Generator) -> Ints:
@@ -21,18 +32,21 @@ def kmeans_plusplus(points: Points, count: int, rng: Generator) -> Ints:
     instead would pick outliers.
     """
     n_rows = points.shape[0]
+    chosen, marks = [int(rng.integers(n_rows))], rng.random((count - 1, _n_draws(count)))
+    # Where more rows will be drawn than there are, one product of all pairs is quicker.
+    if points.dtype == np.float32 and n_rows <= min(marks.size, MOST_PAIRED):
+        return _seeds_from_products(dense(points @ points.T), chosen[0], marks)
+
     lengths = np.asarray(squared(points).sum(axis=1))
 
     def distances_from(rows: Ints) -> Floats:
         products = (points @ dense(points[rows]).T).T
         return np.asarray(np.maximum(lengths - 2 * products + lengths[rows, None], 0))
 
-    chosen = [int(rng.integers(n_rows))]
     nearest = distances_from(np.array(chosen))[0]
-    while len(chosen) < count:
+    for shares in marks:
         cumulative = np.cumsum(nearest)
-        marks = cumulative[-1] * rng.random(_n_draws(count))
-        draws = np.minimum(np.searchsorted(cumulative, marks, side="right"), n_rows - 1)
+        draws = np.searchsorted(cumulative[:-1], cumulative[-1] * shares, side="right")
         outcomes = np.minimum(nearest, distances_from(draws))
         best = outcomes.sum(axis=1).argmin()
         chosen.append(int(draws[best]))
@@ -56,7 +70,7 @@ def k_means(points: Floats, count: int, rng: Generator, steps: int = 3) -> Ints:
     return np.asarray(labels)
 
 
-def lloyd(points: Floats, labels: Ints, steps: int) -> Ints:
+def lloyd(points: Reals, labels: Ints, steps: int) -> Ints:
     """`labels` after up to that many of Lloyd's steps, with none unused."""
     labels = renumbered(labels)
     for _ in range(steps):
@@ -80,6 +94,31 @@ def best_k_means(points: Floats, count: int, rng: Generator) -> Ints:
 
 def _n_draws(count: int) -> int:
     return 2 + int(math.log(count))
+
+
+@kernel
+def _seeds_from_products(products: Reals, first: int, marks: Floats) -> Ints:
+    """`kmeans_plusplus` from the rows' `products`, (n, n), and its uniform numbers."""
+    n_rows = len(products)
+    lengths, nearest = np.empty(n_rows, np.float32), np.full(n_rows, np.inf, np.float32)
+    chosen, cumulative = np.full(len(marks) + 1, first), np.empty(n_rows)
+    for i in range(n_rows):
+        lengths[i] = products[i, i]
+    for step in range(len(marks)):
+        last, total, least = chosen[step], 0.0, np.inf
+        for i in range(n_rows):
+            distance = lengths[i] + lengths[last] - 2 * products[last, i]
+            nearest[i] = min(nearest[i], max(distance, 0))
+            cumulative[i] = total = total + nearest[i]
+        for share in marks[step]:
+            drawn = np.searchsorted(cumulative[:-1], total * share, side="right")
+            row, length, outcome = products[drawn], lengths[drawn], np.float32(0)
+            for i in range(n_rows):
+                distance = lengths[i] + length - row[i] - row[i]
+                outcome += distance if distance < nearest[i] else nearest[i]
+            if outcome < least:
+                chosen[step + 1], least = drawn, float(outcome)
+    return chosen
 
 
 @kernel

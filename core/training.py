@@ -11,6 +11,7 @@ from scipy.sparse import csr_array
 from core.algorithms.auto import AutoParams
 from core.algorithms.classifier import ClassifierParams, Labelled
 from core.data.categories import Annotation, Coding, Mixed, Rows
+from core.data.scaling import choose_scaling, to_scaled
 from core.data.source import InMemory, RowSource, gather
 from core.data.table import Table, prepare
 from core.density.shortlist import Shortlist
@@ -19,6 +20,7 @@ from core.drift.reference import reference_of, reference_rows
 from core.errors import UnsuitableError
 from core.model import Model
 from core.numerics.arrays import Ints, Mask, Points, dense, sample_rows, sizes_by_label
+from core.numerics.neighbours import most_similar
 from core.partition import Partition, Shape
 from core.pipeline.document import LOW_AGREEMENT, describe_model
 from core.pipeline.labelling import Fitted, Labelling, label_all_rows, label_held_rows
@@ -29,6 +31,7 @@ from core.pipeline.sampling import held_count, sample_of_classes, with_true_prio
 from core.progress import Progress, pinned, portion, unobserved
 from core.recipe import Recipe
 from core.registry import ALGORITHMS
+from core.seeding import kmeans_plusplus
 from core.synthetic import manifolds
 
 __all__ = [
@@ -115,6 +118,10 @@ def warm_up() -> None:
     blob = np.random.default_rng(0).normal(size=(120, 2))  # no flats, so the other views run
     blob[0, 0] = np.nan
     train(Data(blob, list("ab")), Recipe("auto", AutoParams(n_clusters=2)))
+    single = np.eye(3, dtype=np.float32)  # as embeddings are stored and searched
+    to_scaled(single, choose_scaling(np.eye(3), "none"))
+    most_similar(single, 1)
+    kmeans_plusplus(single, 3, np.random.default_rng(0))
     one, first = np.ones((1, 1)), np.arange(2)
     Shortlist(one[0], one, one, first, one[0], first[:1], 1.0).assign(one, 2.0)
 

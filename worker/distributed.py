@@ -10,6 +10,7 @@ from multiprocessing.sharedctypes import RawValue
 from celery import Celery, signals
 
 from app.broker import TASK, create_celery
+from app.runtime.allocator import reuse_freed_memory
 from app.runtime.logs import configure_logging
 from app.runtime.warm_up import prepare_process
 from app.settings import Settings, load_settings
@@ -53,6 +54,7 @@ def create_worker(settings: Settings) -> Celery:
 def main() -> None:
     settings = load_settings()
     configure_logging(settings)
+    reuse_freed_memory()
     prepare_process(settings)  # Before the fork: Celery kills a child that takes over 4 s to start.
     alone = ["--without-gossip", "--without-mingle", "--without-heartbeat"]
     create_worker(settings).start(["--quiet", "worker", *alone, *sys.argv[1:]])

@@ -4,6 +4,7 @@ import signal
 import threading
 from contextlib import suppress
 
+from app.runtime.allocator import reuse_freed_memory
 from app.runtime.children import stop_with_parent
 from app.runtime.logs import configure_logging
 from app.runtime.warm_up import prepare_process
@@ -37,6 +38,7 @@ def main() -> None:
     stop_with_parent()
     settings = load_settings()
     configure_logging(settings)
+    reuse_freed_memory()
     prepare_process(settings)
     stopping = threading.Event()
     signal.signal(signal.SIGTERM, lambda *_: stopping.set())

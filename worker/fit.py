@@ -9,7 +9,7 @@ from app.matching.categories import FEW_VALUES, has_few_values, number_in
 from app.store import Store
 from app.store.arrays import VanishedError
 from app.store.arrays.texts import CodedLabels
-from app.store.datasets import UNLABELLED, Contents, Datasets
+from app.store.datasets import UNLABELLED, Contents
 from app.store.errors import NotFoundError
 from app.store.jobs import Job
 from app.store.jobs.leases import Result
@@ -38,8 +38,7 @@ class Retrying(Protocol):
 class StoredRows:
     """A dataset as a `core.data.source.RowSource`."""
 
-    datasets: Datasets
-    dataset_id: str
+    reader: Callable[[slice], Points]
     extent: Shape
     with_retries: Retrying
 
@@ -56,9 +55,7 @@ class StoredRows:
         return self.extent.sparse
 
     def read(self, rows: slice) -> Points:
-        """Sparse rows keep the medians that filled their gaps."""
-        read = self.datasets.rows if self.sparse else self.datasets.rows_with_gaps
-        return self.with_retries(lambda: read(self.dataset_id, rows, as_stored=True))
+        return self.with_retries(lambda: self.reader(rows))
 
 
 class Fitter:
@@ -119,7 +116,10 @@ class Fitter:
             dataset = with_retries(lambda: self._recent.load(dataset_id))
             return dataset, dataset.points
         outline = with_retries(lambda: datasets.outline(dataset_id))
-        return outline, StoredRows(datasets, dataset_id, shape, with_retries)
+        reader = with_retries(  # Sparse rows keep the medians that filled their gaps.
+            lambda: datasets.row_reader(dataset_id, with_gaps=not shape.sparse, as_stored=True)
+        )
+        return outline, StoredRows(reader, shape, with_retries)
 
 
 def _coded_labels(dataset: Contents) -> Annotation | None:

@@ -9,13 +9,14 @@ from core.numerics.arrays import (
     Floats,
     Ints,
     Points,
+    Reals,
     column_moments,
     dense,
     is_sparse,
     means_by_label,
     spaced_rows,
 )
-from core.numerics.parallel import map_blocks
+from core.numerics.parallel import kernel, map_blocks
 
 ScaleChoice: TypeAlias = Literal["auto", "none", "standard", "minmax"]
 
@@ -72,17 +73,17 @@ def to_scaled(points: Points, scaling: Scaling, overwrite: bool = False) -> Poin
         scaled = points.astype(np.float64)
         scaled.data = _divide(scaled.data, scaling.divisor[scaled.indices])
         return scaled
-    in_place = overwrite and points.flags.writeable and points.dtype == np.float64
+    if points.shape[1] != len(scaling.offset):
+        raise ValueError(f"The points have {points.shape[1]} features, not {len(scaling.offset)}.")
+    in_place = overwrite and points.flags.carray and points.dtype == np.float64
     result = points if in_place else np.empty(points.shape)
-
-    is_shift = bool((scaling.divisor == 1).all())
+    precision = np.float32 if points.dtype == np.float32 else np.float64
+    offset, divisor = np.array([scaling.offset, scaling.divisor], np.float64)
 
     def scale_block(rows: slice) -> None:
-        shifted = np.subtract(points[rows], scaling.offset, out=result[rows])
-        if is_shift:
-            shifted.clip(-FARTHEST, FARTHEST, out=shifted)
-        else:
-            _divide(shifted, scaling.divisor)
+        block: Reals = np.ascontiguousarray(points[rows], precision)
+        block.flags.writeable = False  # or the kernel would be compiled for both kinds
+        _shift_and_divide(block, offset, divisor, result[rows])
 
     map_blocks(scale_block, *points.shape)
     return result
@@ -90,6 +91,17 @@ def to_scaled(points: Points, scaling: Scaling, overwrite: bool = False) -> Poin
 
 def to_units(scaled: Floats, scaling: Scaling) -> Floats:
     return scaled * scaling.divisor + scaling.offset
+
+
+@kernel
+def _shift_and_divide(points: Reals, offset: Floats, divisor: Floats, result: Floats) -> None:
+    """In one pass, where NumPy takes four. `points` and `result` are (n, d). NaN stays NaN."""
+    for i in range(len(points)):
+        row, scaled = points[i], result[i]
+        for j in range(len(row)):
+            value = (row[j] - offset[j]) / divisor[j]
+            value = FARTHEST if value > FARTHEST else value
+            scaled[j] = -FARTHEST if value < -FARTHEST else value
 
 
 def _divide(values: Floats, divisor: Floats) -> Floats:

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from core.density.kernels import bayes_rule
 from core.model import Calibration
 from core.numerics.arrays import Floats, Ints
+from core.numerics.parallel import map_items
 
 TEMPERATURES = np.geomspace(0.5, 1e4, 12)
 """Where the search starts. The pixels of a face overstate log odds hundreds of times."""
@@ -15,14 +15,18 @@ LEVELS = 200
 """Of log density, that are stored. They lie closest among the rarest rows."""
 TIED_DIGITS = 9
 """Log densities that agree to so many decimals differ only by round-off."""
+NEGLIGIBLE_LOG_ODDS = -100
+"""Far below `LEAST_CHANCE`, and far above where an exponential underflows, which is slow."""
 SOFTEST_TAIL = 1.0
 """The least scale, in nats, of the tail assumed below the least likely row."""
 
 
 def log_loss(log_joint: Floats, truth: Ints, temperature: float) -> float:
     """Of log p(x, class), (classes, n)."""
-    posteriors = bayes_rule(log_joint / temperature)[0]
-    return float(np.log(1 / posteriors[np.arange(len(truth)), truth].clip(LEAST_CHANCE)).mean())
+    odds = (log_joint - log_joint.max(axis=0)) / temperature
+    np.exp(odds.clip(NEGLIGIBLE_LOG_ODDS, out=odds), out=odds)
+    chances = odds[truth, np.arange(len(truth))] / odds.sum(axis=0)
+    return float(np.log(1 / chances.clip(LEAST_CHANCE)).mean())
 
 
 def best_temperature(log_joint: Floats, truth: Ints) -> float:
@@ -33,7 +37,8 @@ def best_temperature(log_joint: Floats, truth: Ints) -> float:
 
     grid = np.log(TEMPERATURES)
     step = grid[1] - grid[0]
-    near = min(grid, key=loss)  # the floor on chances can give the loss two valleys
+    # The floor on chances can give the loss two valleys.
+    near = grid[np.argmin(map_items(loss, grid))]
     bounds = max(near - step, grid[0]), near + step
     best = minimize_scalar(loss, bounds=bounds, method="bounded", options={"xatol": 0.02})
     return float(np.exp(best.x)) if len(truth) * (loss(0) - best.fun) > 1 else 1.0

@@ -136,7 +136,7 @@ def membership_matrix(labels: Ints, n_labels: int) -> csc_array:
     )
 
 
-def means_by_label(points: Points, labels: Ints, n_labels: int) -> Floats:
+def means_by_label(points: "Points | Reals", labels: Ints, n_labels: int) -> Floats:
     """(labels, d); zeros for a label that no row carries."""
     sizes = sizes_by_label(labels, n_labels)
     sums = dense(membership_matrix(labels, n_labels) @ points)

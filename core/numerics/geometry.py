@@ -5,12 +5,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dsyevr
 
-from core.numerics.arrays import Floats, Points, column_moments, is_sparse, unit_rows
+from core.numerics.arrays import Floats, Points, Reals, column_moments, is_sparse, unit_rows
 
 EXACT_UP_TO = 500
 """Beyond this many rows and features, only the leading axes are found, by subspace iteration."""
 MOST_AXES = 64
 """Of wide data, by default: several times the dimension of any real cluster."""
+SMALL_MATRIX = 128
+"""Up to here all the eigenvectors are about as quick as a few, whose solver holds the GIL."""
 CLEAR_GAP = 8
 """A variance this many times the next one marks the end of a manifold."""
 NOISE_MARGIN = 1.2
@@ -111,7 +113,9 @@ def axes_above_noise(variances: Floats, total: float, n_rows: int, width: int) -
     return int(np.append(variances > edge * noise, False).argmin())
 
 
-def squared_distances(points: Points, centers: Floats, weights: Floats | None = None) -> Floats:
+def squared_distances(
+    points: "Points | Reals", centers: Reals, weights: Floats | None = None
+) -> Floats:
     """(n, k): Σ weight · (x − center)², by matrix products. `weights` is (k, d), or all ones."""
     if weights is None:
         lengths = np.asarray((points * points).sum(axis=1))[:, None]
@@ -125,11 +129,13 @@ def squared_distances(points: Points, centers: Floats, weights: Floats | None = 
 def _largest_eigen(symmetric: Floats, count: int) -> tuple[Floats, Floats]:
     """The first `count` of `falling_eigen`."""
     size = len(symmetric)
-    values, vectors, found, _, failed = dsyevr(symmetric.T, range="I", il=size - count + 1, iu=size)
-    if failed or found != count:  # bisection can lose count among equal eigenvalues
-        values, vectors = falling_eigen(symmetric)
-        return values[:count], vectors[:count]
-    return np.maximum(values[:count][::-1], 0), np.ascontiguousarray(vectors.T[::-1])
+    if size > SMALL_MATRIX:
+        first = size - count + 1
+        values, vectors, found, _, failed = dsyevr(symmetric.T, range="I", il=first, iu=size)
+        if not failed and found == count:  # bisection can lose count among equal eigenvalues
+            return np.maximum(values[:count][::-1], 0), np.ascontiguousarray(vectors.T[::-1])
+    values, vectors = falling_eigen(symmetric)
+    return values[:count], vectors[:count]
 
 
 def _iterated_axes(points: Points, mean: Floats, count: int) -> tuple[Floats, Floats]:

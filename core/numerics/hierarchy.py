@@ -6,6 +6,7 @@ import numpy as np
 
 from core.numerics.arrays import Floats, Ints, renumbered
 from core.numerics.geometry import squared_distances
+from core.numerics.parallel import kernel
 
 
 class Tree(NamedTuple):
@@ -28,12 +29,29 @@ def ward(centers: Floats, sizes: Ints) -> Tree:
     costs = squared_distances(centers, centers) / (1 / weights + 1 / weights[:, None])
     np.fill_diagonal(costs, np.inf)
     tree = Tree(np.zeros((count - 1, 2), np.int64), np.zeros(count - 1))
-    for step in range(count - 1):
-        a, b = tree.pairs[step] = sorted(divmod(int(costs.argmin()), count))
-        tree.costs[step] = costs[a, b]
-        # Lance and Williams's update. A group that is gone stays at infinity.
-        joined = (weights[a] + weights) * costs[a] + (weights[b] + weights) * costs[b]
-        weights[a] += weights[b]
-        costs[a] = costs[:, a] = (joined - weights * tree.costs[step]) / (weights[a] + weights)
-        costs[b] = costs[:, b] = costs[a, a] = np.inf
+    _merge_all(costs, costs.argmin(axis=1), weights, tree.pairs, tree.costs)
     return tree
+
+
+@kernel
+def _merge_all(costs: Floats, partners: Ints, weights: Floats, pairs: Ints, paid: Floats) -> None:
+    """Fills `pairs` and `paid`. `partners` has each group's cheapest, or −1 once it is gone."""
+    count = len(weights)
+    for step in range(count - 1):
+        first, least = 0, np.inf
+        for i in range(count):
+            if partners[i] >= 0 and costs[i, partners[i]] < least:
+                first, least = i, costs[i, partners[i]]
+        a, b = min(first, partners[first]), max(first, partners[first])
+        pairs[step, 0], pairs[step, 1], paid[step], partners[b] = a, b, least, -1
+        for i in range(count):  # Lance and Williams's update
+            if partners[i] >= 0 and i != a:
+                joined = (weights[a] + weights[i]) * costs[a, i] - weights[i] * least
+                joined += (weights[b] + weights[i]) * costs[b, i]
+                costs[a, i] = costs[i, a] = joined / (weights[a] + weights[b] + weights[i])
+            costs[i, b] = np.inf
+        weights[a] += weights[b]
+        # A merged group is never cheaper to join than both of its halves were.
+        for i in range(count):
+            if i == a or partners[i] == a or partners[i] == b:
+                partners[i] = costs[i].argmin()

@@ -45,7 +45,7 @@ def _largest(keys: Reals, first_row: int, count: int) -> Ints:
     """The columns of each row's `count` largest keys, leaving out the row's own."""
     found = np.zeros((len(keys), count), np.int64)
     for i in range(len(keys)):
-        row, best = keys[i], np.full(count, -np.inf, keys.dtype)
+        row, best = keys[i], np.full(count, _below_largest(keys[i], count + 1), keys.dtype)
         for start in range(0, len(row), STRETCH):
             stretch, worst, any_better = row[start : start + STRETCH], best[-1], False
             for j in range(len(stretch)):
@@ -61,3 +61,23 @@ def _largest(keys: Reals, first_row: int, count: int) -> Ints:
                     best[place], found[i, place] = stretch[j], start + j
                     worst = best[-1]
     return found
+
+
+@kernel
+def _below_largest(row: Reals, count: int) -> float:
+    """A key that at least `count` in the row exceed, and not many more. It spares most insertions.
+
+    Each place within a stretch has a largest key, and one that `count` of the others beat will do.
+    """
+    peaks, bound = np.full(STRETCH, -np.inf, row.dtype), -np.inf
+    for start in range(0, len(row) - STRETCH + 1, STRETCH):
+        stretch = row[start : start + STRETCH]
+        for j in range(STRETCH):
+            peaks[j] = stretch[j] if stretch[j] > peaks[j] else peaks[j]
+    for peak in peaks:
+        higher = 0
+        for j in range(STRETCH):
+            higher += peaks[j] > peak
+        if higher >= count and peak > bound:
+            bound = float(peak)
+    return bound

@@ -167,7 +167,8 @@ def label_all_rows(
     reservoir, every_block = _Reservoir(most_atypical, width, rng.random), blocks(source)
     for some in slices(len(every_block), BLOCKS_IN_MEMORY):
         labelled = map_items(label_block, every_block[some])
-        for rows, (block, atypical) in zip(every_block[some], labelled, strict=True):
+        for rows in every_block[some]:
+            block, atypical = labelled.pop(0)  # so that its memory serves the next blocks
             accumulator.add(rows, block, labels[rows])
             if len(atypical):
                 reservoir.offer(rows.start + atypical, dense(block[atypical]))

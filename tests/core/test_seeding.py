@@ -28,6 +28,16 @@ def test_k_means_takes_lloyds_steps_from_scattered_rows(width, count):
     assert np.array_equal(k_means(points, count, np.random.default_rng(1), steps=3), labels)
 
 
+def test_seeds_from_all_the_products_are_those_found_a_draw_at_a_time():
+    points = np.random.default_rng(0).integers(-9, 9, (200, 12))  # exact in either precision
+    single, double = (
+        kmeans_plusplus(points.astype(precision), 60, np.random.default_rng(1))
+        for precision in (np.float32, np.float64)
+    )
+    assert single.tolist() == double.tolist()
+    assert len(set(single)) == 60
+
+
 def test_k_means_gives_equal_rows_one_label():
     points = np.repeat([[0.0, 1], [5, 2]], 10, axis=0)
     labels = k_means(points, 5, np.random.default_rng(0))

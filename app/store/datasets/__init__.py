@@ -1,6 +1,6 @@
 """Datasets: a row that describes each one, and its arrays."""
 
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from datetime import datetime
@@ -219,17 +219,26 @@ class Datasets:
             fields["class_counts"].pop(UNLABELLED, None)
         return Shape(**fields)
 
-    def rows(self, dataset_id: str, rows: slice, *, as_stored: bool = False) -> Points:
-        """In float64, unless `as_stored` is to keep float32."""
-        with self._reading(dataset_id, *_EXTENT) as (row, reader):
-            wanted = range(row.n_rows)[rows]
-            return read_points(reader, row.n_features, wanted, with_gaps=False, as_stored=as_stored)
+    def rows(self, dataset_id: str, rows: slice) -> Points:
+        return self.row_reader(dataset_id, with_gaps=False)(rows)
 
-    def rows_with_gaps(self, dataset_id: str, rows: slice, *, as_stored: bool = False) -> Points:
+    def rows_with_gaps(self, dataset_id: str, rows: slice) -> Points:
         """With NaN again where a missing value was filled."""
+        return self.row_reader(dataset_id, with_gaps=True)(rows)
+
+    def row_reader(
+        self, dataset_id: str, *, with_gaps: bool, as_stored: bool = False
+    ) -> Callable[[slice], Points]:
+        """For many blocks, on any thread. They are in float64, unless they are `as_stored`."""
         with self._reading(dataset_id, *_EXTENT) as (row, reader):
-            wanted = range(row.n_rows)[rows]
-            return read_points(reader, row.n_features, wanted, with_gaps=True, as_stored=as_stored)
+            every_row, width = range(row.n_rows), row.n_features
+
+        def read(rows: slice) -> Points:
+            with _unless_deleted(dataset_id):
+                wanted = every_row[rows]
+                return read_points(reader, width, wanted, with_gaps=with_gaps, as_stored=as_stored)
+
+        return read
 
     def annotation_codes(self, dataset_id: str, names: Sequence[str], rows: slice) -> Floats:
         """(rows, names): positions among each one's values, with NaN for a missing cell."""
@@ -322,10 +331,16 @@ class Datasets:
         reader = self._array_sets.reader(dataset_id)
         with self._database.read() as connection:
             row = _find(connection, dataset_id, *columns)
-        try:
+        with _unless_deleted(dataset_id):
             yield row, reader
-        except VanishedError:
-            raise NotFoundError("dataset", dataset_id) from None
+
+
+@contextmanager
+def _unless_deleted(dataset_id: str) -> Iterator[None]:
+    try:
+        yield
+    except VanishedError:
+        raise NotFoundError("dataset", dataset_id) from None
 
 
 def _row_ids(reader: SetReader, dataset_id: str) -> StoredTexts | None:

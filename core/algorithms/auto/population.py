@@ -137,8 +137,13 @@ def _has_valley(values: Floats, n_columns: int) -> bool:
 
 def _normal_scores(columns: Floats, rng: Generator) -> Floats:
     """(n, d) from (d, n). Ties are broken at random, so that a pile of equal values is no mode."""
-    ranks = np.lexsort((rng.random(columns.shape), columns)).argsort(axis=1)
-    return np.ascontiguousarray(ndtri((ranks.T + 0.5) / columns.shape[1]))
+    n_rows, tie_breaks = columns.shape[1], rng.random(columns.shape)
+    order = columns.argsort(axis=1)  # many times quicker than by two keys
+    has_ties = (np.diff(np.take_along_axis(columns, order, axis=1)) == 0).any(axis=1)
+    order[has_ties] = np.lexsort((tie_breaks[has_ties], columns[has_ties]))
+    scores = np.empty((n_rows, len(columns)))
+    np.put_along_axis(scores.T, order, ndtri((np.arange(n_rows) + 0.5) / n_rows), axis=1)
+    return scores
 
 
 def _standard(values: Floats) -> Floats:

@@ -17,7 +17,9 @@ COUNT_GROWTH = 1.2
 FINER_COUNTS = 6
 """Tried between the best count's two neighbours."""
 COUNTS_AT_ONCE = 2
-"""Tried side by side in a climb that may end early. It is fixed, so that threads change nothing."""
+"""Tried side by side in a climb with patience. It is fixed, so that threads change nothing."""
+COUNTS_BETWEEN_CEILINGS = 4
+"""The same for any other climb, which seldom ends before its last, slowest counts."""
 
 Refit: TypeAlias = Callable[[Ints, Generator], Ints]
 """Labels for some of a proposal's rows, from a fit that sees only them and starts afresh."""
@@ -48,6 +50,8 @@ class Counts(NamedTuple):
 class Scored(NamedTuple):
     score: float
     labels: Ints
+    ceiling: float = np.inf
+    """What no larger count can score, where the view can tell."""
 
 
 class Patience(NamedTuple):
@@ -107,9 +111,11 @@ def best_count(
         tried.update(zip(counts, map_items(attempt, counts), strict=True))
         return max(tried, key=lambda count: tried[count].score)
 
-    step = COUNTS_AT_ONCE if patience else len(ladder)
+    step = COUNTS_AT_ONCE if patience else COUNTS_BETWEEN_CEILINGS
     for start in range(0, len(ladder), step):
-        best = best_after(ladder[start : start + step])
+        best = best_after(counts := ladder[start : start + step])
+        if tried[counts[-1]].ceiling < tried[best].score:
+            break
         if patience and patience.is_spent([each.score for each in tried.values()]):
             break
     place = ladder.index(best)

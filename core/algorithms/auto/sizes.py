@@ -46,7 +46,8 @@ def without_tiny_clusters(proposal: Proposal, counts: Counts) -> Proposal:
     labels = renumbered(np.where(stays, labels, nearest))
     if labels.max() + 1 < counts.least:
         labels = _split_up(points, labels, counts.least, least)
-    return replace(proposal, labels=labels, axis_parallel=None, refits=None)
+    refits = proposal.refits if labels.max() + 1 == proposal.n_clusters else None
+    return replace(proposal, labels=labels, axis_parallel=None, refits=refits)
 
 
 def _split_up(points: Floats, labels: Ints, count: int, least: float) -> Ints:

@@ -116,6 +116,14 @@ def test_a_climb_through_the_counts_ends_when_its_patience_does(scores, best, la
     assert (labels, max(tried)) == (best, last)
 
 
+def test_a_climb_ends_once_no_larger_count_can_win():
+    def attempt(count):
+        return Scored(-abs(count - 7), count, ceiling=10 - count)
+
+    labels, tried = best_count(attempt, list(range(2, 40)))
+    assert (labels, max(tried)) == (7, 13)
+
+
 def test_the_search_for_flats_ends_early_on_a_bend_but_not_on_flats_or_clouds():
     def ends_early(points):
         rng = np.random.default_rng(0)

@@ -155,7 +155,7 @@ def propose(
         found = (
             attempt_from(space, count, COUNTING, own_rng) for space in spaces[:COUNTING_STARTS]
         )
-        score, labels = max(found, key=lambda each: each.score)
+        score, labels, _ = max(found, key=lambda each: each.score)
         return Scored(score - EMPTY_PENALTY * (count - labels.max() - 1), labels)
 
     ladder = counts.ladder(min(len(view) // ROWS_PER_CLUSTER, MOST_CLUSTERS), len(view))
@@ -170,7 +170,7 @@ def propose(
         finals += map_seeded(lambda space, own: attempt_from(space, count, FINAL, own), spaces, rng)
         if mean_agreements([each.labels for each in finals]).min() >= SAME_PARTITION:
             break
-    space, (score, labels) = max(zip(cycle(spaces), finals), key=lambda each: each[1].score)
+    space, (score, labels, _) = max(zip(cycle(spaces), finals), key=lambda each: each[1].score)
 
     def refit(part: Ints, own_rng: Generator) -> Ints:
         return fit(space, part, int(labels.max()) + 1, FINAL.steps, own_rng).labels(terms)[part]

@@ -14,16 +14,18 @@ from core.algorithms.auto.graphs import cut, link
 from core.algorithms.auto.proposal import (
     Counts,
     Proposal,
+    Refitted,
     Scored,
     best_count,
     disjoint_halves,
     mean_agreements,
 )
+from core.algorithms.auto.stability import REFIT_PAIRS
 from core.description.metrics import agreement
 from core.numerics.arrays import (
-    Floats,
     Ints,
     Points,
+    Reals,
     is_sparse,
     means_by_label,
     sample_rows,
@@ -33,7 +35,7 @@ from core.numerics.arrays import (
 from core.numerics.geometry import principal_axes, squared_distances
 from core.numerics.hierarchy import Tree, ward
 from core.numerics.neighbours import most_similar
-from core.numerics.parallel import map_seeded
+from core.numerics.parallel import map_items, map_seeded
 from core.progress import Progress
 from core.seeding import kmeans_plusplus, lloyd
 
@@ -53,11 +55,12 @@ SMOOTHINGS = 4
 """Each averages over a wider circle, and many would blur neighbouring topics together."""
 PIECES = 400
 """Ward's merging of rows themselves would take the cube of their number."""
-REFIT_SEEDING_ROWS = 3
-"""For each piece of a refit, which only has to show whether the clusters come again. Seeding from
-all the rows would be half of its time."""
+SEEDING_ROWS = 3
+"""For each piece. Seeding from all the rows would take as long as the rest of the smoothing."""
 LLOYD_STEPS = 8
 """A bound on the work: the pieces leave only the borders to mend."""
+TRIAL_STEPS = 2
+"""Of a half's. Only its centers are used, and later steps hardly move them."""
 TRIAL_PAIRS = 3
 """Of disjoint halves. The agreement of one pair is too noisy to compare counts by."""
 CUT_WEIGHT = 2.0
@@ -72,12 +75,12 @@ class Smoothed(NamedTuple):
     """Rows after smoothing, cut into many pieces, and the order in which those would merge."""
 
     graph: csr_array
-    points: Floats
+    points: Reals
     pieces: Ints
     tree: Tree
 
-    def labels(self, count: int) -> Ints:
-        return lloyd(self.points, self.tree.cut(count)[self.pieces], LLOYD_STEPS)
+    def labels(self, count: int, steps: int = LLOYD_STEPS) -> Ints:
+        return lloyd(self.points, self.tree.cut(count)[self.pieces], steps)
 
 
 def propose(points: Points, counts: Counts, rng: Generator, progress: Progress) -> Proposal | None:
@@ -88,65 +91,67 @@ def propose(points: Points, counts: Counts, rng: Generator, progress: Progress) 
     sample = without_empty_columns(points[rows])
     mean, _, axes, _ = principal_axes(sample, AXES)
     view = unit_rows(sample @ axes[:AXES].T - axes[:AXES] @ mean)
+    single = view.astype(np.float32)
     # A rare term is lost on the leading axes, and is the best sign that two texts are neighbours.
-    compared = sample if is_sparse(sample) else view.astype(np.float32)
+    compared = sample if is_sparse(sample) else single
     ladder = counts.ladder(min(len(rows) // ROWS_PER_CLUSTER, MOST_CLUSTERS), len(rows))
 
     def smooth(part: Ints, own_rng: Generator) -> Smoothed:
         progress(0, "linking neighbours")
-        return _smooth(view[part], compared[part], ladder[-1], own_rng)
+        return _smooth(single[part], compared[part], ladder[-1], own_rng)
 
-    halves = [] if counts.is_fixed else disjoint_halves(len(rows), TRIAL_PAIRS, len(rows), rng)
+    n_pairs = REFIT_PAIRS if counts.is_fixed else TRIAL_PAIRS
+    halves = disjoint_halves(len(rows), n_pairs, len(rows), rng)
+    halves = [half for half in halves if len(half) > counts.least or not counts.is_fixed]
     whole, *trials = map_seeded(smooth, [np.arange(len(rows)), *halves], rng)
 
     def from_halves(count: int) -> list[Ints]:
         pairs = zip(halves, trials, strict=True)
-        return [_nearest(view, half, trial.labels(count)) for half, trial in pairs]
+        return [_nearest(single, half, trial.labels(count, TRIAL_STEPS)) for half, trial in pairs]
 
     def attempt(count: int) -> Scored:
         progress(0, "comparing counts")
         labels = whole.labels(count)
         share, diversity = cut(whole.graph, labels)
-        reproduced = mean_agreements(from_halves(count)).mean() if halves else 0
+        reproduced = mean_agreements(from_halves(count)).mean() if not counts.is_fixed else 0
         detail = diversity + ENTROPY_WEIGHT * entr(np.bincount(labels) / len(labels)).sum()
-        return Scored(detail - CUT_WEIGHT * share + reproduced, labels)
+        # More clusters cut more links, and neither diversity nor agreement can pass 1.
+        ceiling = 1 + ENTROPY_WEIGHT * np.log(ladder[-1]) - CUT_WEIGHT * share + 1
+        return Scored(detail - CUT_WEIGHT * share + reproduced, labels, ceiling)
 
     labels, scores = best_count(attempt, ladder)
+    count = int(labels.max()) + 1
     if counts.least == 1:
-        found = from_halves(int(labels.max()) + 1)
+        found = from_halves(count)
         if np.mean(list(map(agreement, found[::2], found[1::2]))) < CHANCE_AGREEMENT:
             return None
 
     def refit(part: Ints, own_rng: Generator) -> Ints:
-        progress(0, "linking neighbours")
-        count = int(labels.max()) + 1
-        return _smooth(view[part], compared[part], count, own_rng, is_refit=True).labels(count)
+        return smooth(part, own_rng).labels(count)
 
+    refits = list(map(Refitted, halves, map_items(lambda trial: trial.labels(count), trials)))
     overlap = cut(whole.graph, labels).overlap
-    return Proposal("directions", rows, labels, view, scores, refit, overlap)
+    return Proposal("directions", rows, labels, view, scores, refit, overlap, refits)
 
 
-def _smooth(
-    view: Floats, compared: Points, most_clusters: int, rng: Generator, is_refit: bool = False
-) -> Smoothed:
+def _smooth(view: Reals, compared: Points, most_clusters: int, rng: Generator) -> Smoothed:
     n_rows = len(view)
     neighbours, cosines = most_similar(compared, min(NEIGHBOURS, int(np.sqrt(n_rows))))
     behind = cosines[:, :1] - cosines
     weights = np.exp(-FALL_OFF * behind / (behind.mean(axis=1, keepdims=True) + 1e-9))
     graph = link(neighbours, weights * (cosines > 0))
-    averaging = graph + eye_array(n_rows)
+    averaging = (graph + eye_array(n_rows)).astype(np.float32)
     for _ in range(SMOOTHINGS):
         view = unit_rows(averaging @ view)
-    view = view.astype(np.float32)
     n_pieces = min(max(min(PIECES, n_rows // 2), 2 * most_clusters), n_rows)
-    seeding = view[sample_rows(n_rows, REFIT_SEEDING_ROWS * n_pieces, rng)] if is_refit else view
+    seeding = view[sample_rows(n_rows, SEEDING_ROWS * n_pieces, rng)]
     seeds = seeding[kmeans_plusplus(seeding, n_pieces, rng)]
     pieces = lloyd(view, squared_distances(view, seeds).argmin(axis=1), 1)
     sizes = np.bincount(pieces)
     return Smoothed(graph, view, pieces, ward(means_by_label(view, pieces, len(sizes)), sizes))
 
 
-def _nearest(view: Floats, labelled: Ints, labels: Ints) -> Ints:
+def _nearest(view: Reals, labelled: Ints, labels: Ints) -> Ints:
     """For every row, the cluster of the `labelled` rows whose direction is nearest its own."""
     centers = unit_rows(means_by_label(view[labelled], labels, int(labels.max()) + 1))
-    return np.asarray((view @ centers.T).argmax(axis=1))
+    return np.asarray((view @ centers.T.astype(view.dtype)).argmax(axis=1))

@@ -126,7 +126,7 @@ def test_tiny_blocks_store_what_one_block_gives(store, path, shrink_blocks, kind
     np.testing.assert_array_equal(dense(points), dense(whole.points), strict=True)
     if whole.gaps is not None:
         blocks.values_of(whole.points)[whole.gaps] = np.nan
-    part = store.datasets.rows_with_gaps(dataset.id, slice(1, 199), as_stored=True)
+    part = store.datasets.row_reader(dataset.id, with_gaps=True, as_stored=True)(slice(1, 199))
     assert part.dtype == (np.float32 if "single" in kind else np.float64)
     np.testing.assert_array_equal(dense(part), dense(whole.points)[1:199])
 
