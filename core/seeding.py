@@ -74,13 +74,21 @@ def lloyd(points: Reals, labels: Ints, steps: int) -> Ints:
     """`labels` after up to that many of Lloyd's steps, with none unused."""
     labels = renumbered(labels)
     for _ in range(steps):
-        centers = means_by_label(points, labels, int(labels.max()) + 1).astype(points.dtype)
+        centers = centers_of(points, labels)
         nearness = points @ centers.T
         nearness -= np.einsum("ij,ij->i", centers, centers) / 2
         before, labels = labels, renumbered(nearness.argmax(axis=1))
         if np.array_equal(labels, before):
             break
     return labels
+
+
+def centers_of(points: Reals, labels: Ints) -> Reals:
+    """`means_by_label` in the rows' own precision, for a loop. No row is an outlier."""
+    sizes = np.bincount(labels)
+    sums = np.zeros((len(sizes), points.shape[1]), points.dtype)
+    _add_by_label(points, labels, sums)
+    return np.divide(sums, np.maximum(sizes, 1)[:, None], out=sums)
 
 
 def best_k_means(points: Floats, count: int, rng: Generator) -> Ints:
@@ -94,6 +102,14 @@ def best_k_means(points: Floats, count: int, rng: Generator) -> Ints:
 
 def _n_draws(count: int) -> int:
     return 2 + int(math.log(count))
+
+
+@kernel
+def _add_by_label(points: Reals, labels: Ints, sums: Reals) -> None:
+    for i in range(len(points)):
+        row, total = points[i], sums[labels[i]]
+        for j in range(len(row)):
+            total[j] += row[j]
 
 
 @kernel

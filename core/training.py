@@ -31,7 +31,7 @@ from core.pipeline.sampling import held_count, sample_of_classes, with_true_prio
 from core.progress import Progress, pinned, portion, unobserved
 from core.recipe import Recipe
 from core.registry import ALGORITHMS
-from core.seeding import kmeans_plusplus
+from core.seeding import centers_of, kmeans_plusplus
 from core.synthetic import manifolds
 
 __all__ = [
@@ -121,7 +121,8 @@ def warm_up() -> None:
     single = np.eye(3, dtype=np.float32)  # as embeddings are stored and searched
     to_scaled(single, choose_scaling(np.eye(3), "none"))
     most_similar(single, 1)
-    kmeans_plusplus(single, 3, np.random.default_rng(0))
+    for rows in (single, np.eye(3)):
+        centers_of(rows, kmeans_plusplus(rows, 3, np.random.default_rng(0)))
     one, first = np.ones((1, 1)), np.arange(2)
     Shortlist(one[0], one, one, first, one[0], first[:1], 1.0).assign(one, 2.0)
 

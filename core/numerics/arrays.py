@@ -112,7 +112,7 @@ def renumbered(labels: Ints) -> Ints:
     return np.asarray(np.append(np.cumsum(in_use) - 1, OUTLIER)[labels])
 
 
-def unit_rows(rows: Floats) -> Floats:
+def unit_rows(rows: Reals) -> Floats:
     """Each row at a length of 1. A row of zeros stays one."""
     lengths = np.sqrt(np.einsum("ij,ij->i", rows, rows))
     return np.asarray(rows / np.where(lengths > 0, lengths, 1)[:, None])

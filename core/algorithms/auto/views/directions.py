@@ -37,7 +37,7 @@ from core.numerics.hierarchy import Tree, ward
 from core.numerics.neighbours import most_similar
 from core.numerics.parallel import map_items, map_seeded
 from core.progress import Progress
-from core.seeding import kmeans_plusplus, lloyd
+from core.seeding import centers_of, kmeans_plusplus, lloyd
 
 SEARCHED_ROWS = 6000
 """All pairs of them are compared."""
@@ -153,5 +153,4 @@ def _smooth(view: Reals, compared: Points, most_clusters: int, rng: Generator) -
 
 def _nearest(view: Reals, labelled: Ints, labels: Ints) -> Ints:
     """For every row, the cluster of the `labelled` rows whose direction is nearest its own."""
-    centers = unit_rows(means_by_label(view[labelled], labels, int(labels.max()) + 1))
-    return np.asarray((view @ centers.T.astype(view.dtype)).argmax(axis=1))
+    return np.asarray((view @ unit_rows(centers_of(view[labelled], labels)).T).argmax(axis=1))
