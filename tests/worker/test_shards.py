@@ -42,7 +42,7 @@ def test_an_outage_of_object_storage_uses_no_attempt(start_api, tmp_path, monkey
     def at_once(_, action):
         return action()
 
-    monkeypatch.setattr(heartbeat.Heartbeat, "patiently", at_once)
+    monkeypatch.setattr(heartbeat.Heartbeat, "with_retries", at_once)
     (folder / "arrays").rename(folder / "away")
     job_id = api.submit(dataset_id) if kind == "fit" else submit(api, model_id, dataset_id)
     eventually(lambda: len(handed_back) > 3, "more hand-backs than a job has attempts")
