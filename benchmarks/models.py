@@ -15,7 +15,7 @@ from app.settings import Settings
 from app.store import Store
 from app.store.models import Assignments, NewModel
 from app.store.schema import migrate
-from app.store.sql.database import to_json
+from app.store.sql.json_text import to_json
 from benchmarks.tables import duration, heading, row, seconds
 from core.algorithms.auto import AutoParams
 from core.model import Model

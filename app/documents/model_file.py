@@ -12,7 +12,7 @@ from pydantic import Field, model_validator
 from app.matching.columns import Naming
 from app.store.datasets import Missing
 from app.store.models import NewModel, StoredModel
-from app.store.sql.database import to_json
+from app.store.sql.json_text import to_json
 from core.model import Document, Model, Vector
 from core.numerics.arrays import LARGEST_VALUE
 from core.prediction import Predictor

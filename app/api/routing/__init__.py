@@ -12,7 +12,7 @@ from app.api.bodies import LARGEST_JSON_IN_PROCESS, Limit, is_json, read_buffer
 from app.api.context import context_of
 from app.api.errors import ApiError
 from app.ingest.files.jsontext import parse_json
-from app.store.sql.database import to_json
+from app.store.sql.json_text import to_json
 
 SMALL_BODY_BYTES = 16 * 1024
 """Handled on the event loop: the work takes less time than a trip to a thread would."""

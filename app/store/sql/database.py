@@ -6,9 +6,8 @@ import sqlite3
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
-import orjson
 from sqlalchemy import URL, Connection, exc, false, inspect, select
 
 from app.store.errors import (
@@ -50,21 +49,14 @@ _POSTGRESQL_ERRORS: dict[str, type[StoreError]] = {
 }
 
 
-def to_json(document: Any) -> bytes:
-    """JSON in which NumPy arrays are lists, and floats survive the round trip exactly."""
-    return orjson.dumps(
-        document, option=orjson.OPT_SERIALIZE_NUMPY, default=lambda array: array.tolist()
-    )
-
-
 class Database:
     def __init__(self, url: URL, *, sync_commits: bool = True) -> None:
         self._sync_commits = sync_commits
         self.file = Path(str(url.database)) if url.get_backend_name() == "sqlite" else None
         if self.file:
-            self.engine = sqlite_engine(url, to_json, sync_commits=sync_commits)
+            self.engine = sqlite_engine(url, sync_commits=sync_commits)
         else:
-            self.engine = postgresql_engine(url, to_json)
+            self.engine = postgresql_engine(url)
 
     @contextmanager
     def read(self) -> Iterator[Connection]:

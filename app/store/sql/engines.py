@@ -1,15 +1,12 @@
 """How a connection to SQLite or to PostgreSQL is set up."""
 
-import json
-import re
 import sqlite3
-from collections.abc import Callable
 from typing import Any
 
 import orjson
 from sqlalchemy import URL, Engine, create_engine, event
 
-Serializer = Callable[[Any], bytes]
+from app.store.sql.json_text import to_ascii_json, to_json
 
 SQLITE_WAIT_SECONDS = 30
 """For another writer, before the database counts as unavailable."""
@@ -28,10 +25,9 @@ _POSTGRESQL_DEFAULTS = {
     "keepalives_count": "3",
     "tcp_user_timeout": "30000",
 }
-_BEYOND_ASCII = re.compile(r"[^\x00-\x7f]+")
 
 
-def sqlite_engine(url: URL, to_json: Serializer, *, sync_commits: bool) -> Engine:
+def sqlite_engine(url: URL, *, sync_commits: bool) -> Engine:
     engine = _engine(
         url,
         json_serializer=lambda document: to_json(document).decode(),
@@ -48,10 +44,10 @@ def sqlite_engine(url: URL, to_json: Serializer, *, sync_commits: bool) -> Engin
     return engine
 
 
-def postgresql_engine(url: URL, to_json: Serializer) -> Engine:
+def postgresql_engine(url: URL) -> Engine:
     engine = _engine(
         url.set(query={**_POSTGRESQL_DEFAULTS, **url.query, "client_encoding": "utf8"}),
-        json_serializer=lambda document: _in_ascii(to_json(document).decode()),
+        json_serializer=to_ascii_json,  # Given a closure, psycopg warns at every connection.
         pool_pre_ping=True,
     )
 
@@ -82,10 +78,3 @@ def _engine(url: URL, **options: Any) -> Engine:
         pool_use_lifo=True,
         **options,
     )
-
-
-def _in_ascii(text: str) -> str:
-    """The same JSON with escapes, which a database of any encoding can hold."""
-    if text.isascii():
-        return text
-    return _BEYOND_ASCII.sub(lambda found: json.dumps(found[0])[1:-1], text)

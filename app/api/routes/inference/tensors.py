@@ -14,7 +14,7 @@ from app.api.routes.inference.schemas import InferenceRequest, InputTensor
 from app.api.routing import json_response
 from app.ingest import Limits
 from app.store.arrays import Array
-from app.store.sql.database import to_json
+from app.store.sql.json_text import to_json
 from core.numerics.arrays import Floats
 
 JSON_LENGTH = "Inference-Header-Content-Length"

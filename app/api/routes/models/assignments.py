@@ -12,7 +12,7 @@ from app.api.routing.spreadsheets import as_text, as_texts
 from app.ingest.errors import quote
 from app.settings import MIB
 from app.store.models.assignments import StoredAssignments
-from app.store.sql.database import to_json
+from app.store.sql.json_text import to_json
 
 ORDINARY_ROW = 512
 """Characters. Names up to this long may be repeated for any number of rows."""

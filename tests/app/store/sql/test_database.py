@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from sqlalchemy import event
 
+from app.settings import Settings
 from app.store import Store, arrays
 from app.store.errors import DiskFullError, UnavailableError
 from app.store.sql import disk_space
@@ -146,3 +147,8 @@ def test_space_that_was_never_given_back_is_before_an_upload_is_refused(
         arrays.delete(connection, "job")
     store.database.require_room(15 * MIB)
     assert bytes_on_disk(store) < bytes_when_empty
+
+
+def test_a_new_connection_logs_no_warning(postgres_url, caplog):
+    with closing(Store(Settings(database_url=postgres_url))) as store, store.database.read():
+        assert [record.message for record in caplog.records if record.levelname == "WARNING"] == []
