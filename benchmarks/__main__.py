@@ -18,6 +18,7 @@ from benchmarks import (
     shards,
     speed,
     trust,
+    turns,
     uploads,
     vectors,
 )
@@ -41,6 +42,7 @@ class Part(StrEnum):
     LOAD = "load"
     WORKERS = "workers"
     SHARDS = "shards"
+    TURNS = "turns"
     DRIFT = "drift"
 
 
@@ -54,6 +56,9 @@ def main(
         typer.Option("--corpus", exists=True, file_okay=False, help="Real data, by family."),
     ] = None,
     chart: Annotated[Path | None, typer.Option(help="Draw the speed table into this file.")] = None,
+    database: Annotated[
+        str | None, typer.Option(help="A scratch PostgreSQL database's URL, for `turns`.")
+    ] = None,
 ) -> None:
     """Measure subspaced on this machine, which should be otherwise idle."""
 
@@ -78,6 +83,7 @@ def main(
         Part.LOAD: load.requests,
         Part.WORKERS: load.workers,
         Part.SHARDS: shards.measure,
+        Part.TURNS: lambda: turns.measure(database),
         Part.DRIFT: lambda: drift.measure(corpus_folder),
     }
     print(hardware())
