@@ -1,5 +1,6 @@
 import json
 import re
+import shutil
 import subprocess
 
 from tests.support.servers import find_program
@@ -18,3 +19,20 @@ def test_the_curl_walk_goes_from_a_file_to_a_posterior(api, pytestconfig):
     assert n_clusters == 3
     assert max(answer["posteriors"][0]) > 0.99
     assert answer["outlier"] == [False]
+
+
+def test_the_wines_fall_into_their_cultivars(api, deployment, pytestconfig):
+    root, folder = pytestconfig.rootpath, deployment.folder
+    (folder / "docs").mkdir()
+    shutil.copy(root / "docs/wine.csv", folder / "docs")
+    shown = re.search(r"```console\n(.*?)```", (root / "README.md").read_text(), re.DOTALL)[1]
+    printed = subprocess.check_output(
+        ["bash", "-ec", "\n".join(re.findall(r"^\$ (.*)", shown, re.MULTILINE))],
+        cwd=folder,
+        env=deployment.env | {"SUBSPACED_URL": api.url, "no_proxy": "127.0.0.1"},
+        text=True,
+    )
+    assert shown.splitlines()[1] in printed
+    purities = re.findall(r"(\d+) % cultivar ([ABC])", printed)
+    assert sorted(name for share, name in purities if int(share) >= 90) == list("ABC")
+    assert len((folder / "scores.csv").read_text().splitlines()) == 179
