@@ -9,16 +9,23 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components
 
 from core.data.categories import Coding
 from core.data.table import Table
 from core.density.held_out import held_out_likelihood
 from core.density.mixture import Mixture
 from core.density.parts import fit_parts
-from core.numerics.arrays import OUTLIER, Floats, Ints, dense, means_by_label, ranks_of, spaced_rows
-from core.numerics.neighbours import nearest_rows
+from core.numerics.arrays import (
+    OUTLIER,
+    Floats,
+    Ints,
+    dense,
+    means_by_label,
+    ranks_of,
+    sizes_by_label,
+    spaced_rows,
+)
+from core.numerics.dense_groups import dense_groups
 from core.partition import Group, Partition, Shape, Smoothing
 from core.pipeline.labelling import Fitted, Labelling
 from core.progress import Progress
@@ -36,7 +43,7 @@ NEIGHBOURS = 8
 LEAST_MEMBERS = 20
 """Fewer rows say too little of their own spread."""
 MOST_CANDIDATES = 20
-"""Each is fitted five times."""
+"""Of islands, and again of peaks. Each is fitted five times."""
 FOLDS = 4
 """As for the calibration, so that the smallest cluster is still fitted on 15 rows."""
 SURROUNDINGS = 2.0
@@ -70,7 +77,7 @@ def atypical_rows_wanted(shape: Shape) -> int:
 def find_rare_clusters(
     fitted: Fitted, labelling: Labelling, rng: Generator, progress: Progress
 ) -> list[RareCluster]:
-    """The largest first."""
+    """Those that lie wholly apart come first, by size."""
     atypical, table, n_rows = labelling.atypical, fitted.table, len(labelling.labels)
     if len(atypical.rows) < LEAST_MEMBERS:
         return []
@@ -85,7 +92,8 @@ def find_rare_clusters(
 
     found: list[RareCluster] = []
     is_taken = np.zeros(len(atypical.rows), dtype=np.bool_)
-    for members in _mutual_groups(table.coding.numbers(atypical.points)):
+    numbers = table.coding.numbers(atypical.points)
+    for members in dense_groups(numbers, NEIGHBOURS, LEAST_MEMBERS, MOST_CANDIDATES):
         progress(0, "searching the rows that fit nothing")
         if is_taken[members].any():
             continue
@@ -106,7 +114,8 @@ def with_rare_clusters(
 ) -> tuple[Ints, Table, Partition]:
     """The rows to hold, their table and their partition, once these clusters are added."""
     old, mixture_fit, atypical = fitted.partition, fitted.mixture_fit, labelling.atypical
-    n_old = len(mixture_fit.order)
+    stays = _stays(labelling, clusters)
+    order, n_old = mixture_fit.order[stays], len(stays)
 
     def claim(points: Floats, labels: Ints) -> Ints:
         """In place: each new cluster takes those that it holds of the rows without a label."""
@@ -121,17 +130,18 @@ def with_rare_clusters(
     rows, table = np.append(fitted.rows, atypical.rows[added]), fitted.table
     if len(added):
         table = table.with_rows(atypical.points[added])
-    labels = np.append(mixture_fit.labels, np.full(len(added), OUTLIER))
+    renumbering = ranks_of(stays, len(mixture_fit.order))
+    labels = np.append(renumbering[mixture_fit.labels], np.full(len(added), OUTLIER))
     is_atypical = mixture_fit.rule.atypical(mixture_fit.labels, mixture_fit.log_density)
     unsure = np.append(np.flatnonzero(is_atypical), np.arange(len(fitted.rows), len(rows)))
     theirs = claim(dense(table.complete)[unsure], np.full(len(unsure), OUTLIER))
     labels[unsure] = np.where(theirs == OUTLIER, labels[unsure], theirs)
 
     new_sizes = np.bincount(claimed + 1)[1 + n_old :] * atypical.total / len(atypical.rows)
-    sizes = np.append(labelling.statistics.sizes[:-1], new_sizes)
-    groups = [*(old.groups[position] for position in mixture_fit.order), *[Group()] * len(clusters)]
+    sizes = np.append(labelling.statistics.sizes[stays], new_sizes)
+    groups = [*(old.groups[position] for position in order), *[Group()] * len(clusters)]
     centers = means_by_label(table.numbers, labels, len(groups))
-    ranks, assign = ranks_of(mixture_fit.order, len(old.groups)), old.assign
+    ranks, assign = ranks_of(order, len(old.groups)), old.assign
     selection = old.selection
     if selection:
         reason = f"A second search, of the rows that fit nothing, found {len(clusters)} more."
@@ -151,15 +161,12 @@ def with_rare_clusters(
     return rows, table, partition
 
 
-def _mutual_groups(points: Floats) -> list[Ints]:
-    """The largest sets of rows that are joined by being among each other's nearest."""
-    neighbours = nearest_rows(points, NEIGHBOURS)
-    starts = np.arange(0, neighbours.size + 1, neighbours.shape[1])
-    links = csr_array((np.ones(neighbours.size), neighbours.ravel(), starts), (len(points),) * 2)
-    _, groups = connected_components(links.multiply(links.T), directed=False)
-    sizes = np.bincount(groups)
-    largest = np.argsort(-sizes, kind="stable")[:MOST_CANDIDATES]
-    return [np.flatnonzero(groups == group) for group in largest if sizes[group] >= LEAST_MEMBERS]
+def _stays(labelling: Labelling, clusters: list[RareCluster]) -> Ints:
+    """The first search's clusters, less its rough glimpses of those that the second has found."""
+    atypical, sizes = labelling.atypical, labelling.statistics.sizes[:-1]
+    held = np.unique(np.concatenate([cluster.holds(atypical.points) for cluster in clusters]))
+    lost = sizes_by_label(labelling.labels[atypical.rows[held]].astype(np.int64), len(sizes))
+    return np.flatnonzero(2 * lost * atypical.total / len(atypical.rows) <= sizes)
 
 
 def _fit_one(members: Floats, coding: Coding, rng: Generator) -> RareCluster:

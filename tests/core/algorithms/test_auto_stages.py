@@ -13,7 +13,9 @@ from core.algorithms.auto.proposal import Patience, Scored, best_count, mean_agr
 from core.algorithms.auto.smoothest import smoothest_functions
 from core.algorithms.auto.straightening import POWERS, straighten
 from core.algorithms.auto.student import Estimator, Terms
-from core.algorithms.auto.views.flats.multistart import first_start
+from core.algorithms.auto.views.flats.multistart import first_start, without_clusters_of_noise
+from core.algorithms.refinement.moves import Search
+from core.algorithms.refinement.shapes import Sample
 from core.data.categories import PRIOR_ROWS
 from core.progress import unobserved
 from core.synthetic import manifolds, oriented_subspaces
@@ -140,3 +142,17 @@ def test_a_cut_is_the_share_of_weight_between_clusters():
     assert cut(path, np.array([0, 0, 1, 1])) == pytest.approx((0.2, 1 - 0.2**2 - 0.8**2))
     assert cut(path, np.array([-1, -1, 0, 0])).share == pytest.approx(0.2)
     assert with_one_fewer(path, np.array([0, 1, 2, 2])).tolist() == [0, 0, 1, 1]
+
+
+@pytest.mark.parametrize(("reach", "is_noise"), [(1, True), (0.2, False)])
+def test_added_outliers_are_a_cluster_only_if_they_keep_to_a_corner(reach, is_noise):
+    rng = np.random.default_rng(0)
+    flats, truth = manifolds(2000, 10, (1, 2))
+    low, high = flats.min(axis=0), flats.max(axis=0)
+    added = rng.uniform(low, low + reach * (high - low), (500, 10))
+    search = Search(Sample.of(np.vstack([flats, added])), min_size=10)
+    state = search.reassign(np.append(truth, np.full(500, 2)), 1)
+    assert state.n_clusters == 3
+
+    after = without_clusters_of_noise(search, state, len(flats))
+    assert np.mean(after.labels[2000:] == -1) == pytest.approx(int(is_noise), abs=0.02)

@@ -9,7 +9,7 @@ from core.data import source
 from core.data.categories import Annotation
 from core.description.metrics import agreement
 from core.numerics.arrays import OUTLIER
-from core.partition import Shape
+from core.partition import Group, Partition, Shape
 from core.pipeline import sampling
 from core.prediction import Predictor
 from core.recipe import Recipe
@@ -166,6 +166,23 @@ def test_a_cluster_too_rare_for_the_search_is_found_among_the_outliers(held, mon
     assert len(found.model.clusters) == 4
     assert np.sum((found.labels == 3) != (truth[kept] == 3)) <= 2
     assert found.model.clusters[3].prior == pytest.approx(40 / 97_000, rel=0.2)
+
+
+def test_a_rare_cluster_that_the_first_search_glimpsed_is_not_listed_twice(monkeypatch):
+    monkeypatch.setattr(sampling, "MOST_WHOLE_ROWS", 50_000)
+    points = np.random.default_rng(0).normal(size=(40_000, 3))
+    truth = np.repeat([2, 0, 1], [40, 20_000, 19_960])
+    points[:, 0] += 30 * truth
+    points[:2, 1] += 100  # strays that the glimpse takes for members
+
+    def glimpse(_, params, *__):
+        labels = np.where((truth == 2) & (np.arange(len(truth)) >= 6), OUTLIER, truth)
+        return Partition(labels, [Group()] * 3, params)
+
+    monkeypatch.setitem(ALGORITHMS, "auto", ALGORITHMS["auto"]._replace(fit=glimpse))
+    found = fit(points)
+    assert len(found.model.clusters) == 3
+    assert found.model.clusters[2].size >= 36
 
 
 def test_heavy_tails_make_no_rare_cluster():

@@ -64,6 +64,8 @@ LEAST_BACKGROUND = 20
 """Fewer rows always seem to fill the box around them."""
 UNIFORM_SHARE = 0.6
 """Of a uniform column's variance for the same range. A normal column has 0.3 to 0.5."""
+WIDE_SHARE = 0.25
+"""Of the background's variance: even rows that span half of every column's range."""
 RELATED = 1.25
 """Times what chance gives the longest axis of independent columns."""
 
@@ -168,6 +170,8 @@ def finish_fit(
     search, state, added = _with_more_outliers(search, best, points, rows, rng)
     if not is_refit or state.n_clusters < expected:
         state = _divide(search, state, expected, rng)
+    if len(added):
+        state = without_clusters_of_noise(search, state, len(rows))
     undivided = search.score(search.reassign(np.zeros(len(state.labels), dtype=np.int64), 3))
     outliers = search.sample.points[state.labels == OUTLIER]
     is_cluster = len(outliers) - len(added) >= OUTLIER_CLUSTER_SHARE * len(
@@ -234,6 +238,21 @@ def _with_more_outliers(
         search.reassign(labels, 2, np.append(state.weights, np.ones(len(added)))),
         added,
     )
+
+
+def without_clusters_of_noise(search: Search, state: State, n_sampled: int) -> State:
+    """The added outliers are many enough to pay for a shape of their own, though they have none.
+
+    They follow the `n_sampled` rows.
+    """
+    labels = state.labels.copy()
+    for rows in rows_by_label(state.labels, state.n_clusters):
+        if 2 * np.count_nonzero(rows >= n_sampled) > len(rows):
+            points = search.sample.points[rows]
+            is_wide = (points.var(axis=0) >= WIDE_SHARE * search.sample.background_variance).all()
+            if len(rows) < search.min_size or (is_wide and _is_uniform(points)):
+                labels[rows] = OUTLIER
+    return state if np.array_equal(labels, state.labels) else search.reassign(labels, 2)
 
 
 def _divide(search: Search, state: State, expected: int, rng: Generator) -> State:
