@@ -21,6 +21,7 @@ from core.errors import UnsuitableError
 from core.model import Model
 from core.numerics.arrays import Ints, Mask, Points, dense, sample_rows, sizes_by_label
 from core.numerics.neighbours import most_similar
+from core.numerics.products import combine
 from core.partition import Partition, Shape
 from core.pipeline.document import LOW_AGREEMENT, describe_model
 from core.pipeline.labelling import Fitted, Labelling, label_all_rows, label_held_rows
@@ -121,6 +122,7 @@ def warm_up() -> None:
     single = np.eye(3, dtype=np.float32)  # as embeddings are stored and searched
     to_scaled(single, choose_scaling(np.eye(3), "none"))
     most_similar(single, 1)
+    combine(single, single)
     for rows in (single, np.eye(3)):
         centers_of(rows, kmeans_plusplus(rows, 3, np.random.default_rng(0)))
     one, first = np.ones((1, 1)), np.arange(2)

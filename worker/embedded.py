@@ -5,7 +5,7 @@ import threading
 from contextlib import suppress
 
 from app.runtime.allocator import reuse_freed_memory
-from app.runtime.children import stop_with_parent
+from app.runtime.children import announce_ready, stop_with_parent
 from app.runtime.logs import configure_logging
 from app.runtime.warm_up import prepare_process
 from app.settings import load_settings
@@ -42,7 +42,9 @@ def main() -> None:
     prepare_process(settings)
     stopping = threading.Event()
     signal.signal(signal.SIGTERM, lambda *_: stopping.set())
-    work(Runner(settings, Store(settings), stopping.is_set))
+    runner = Runner(settings, Store(settings), stopping.is_set)
+    announce_ready()
+    work(runner)
 
 
 if __name__ == "__main__":

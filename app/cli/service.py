@@ -8,6 +8,7 @@ from typing import Annotated
 
 import typer
 
+from app.api.parsers.fork_server import FORK_SERVER
 from app.runtime.children import Children, python_command, stop_with_parent
 from app.runtime.folders import provide_folders
 from app.runtime.logs import configure_logging
@@ -38,6 +39,7 @@ def serve(
     settings = load_settings()
     configure_logging(settings)
     provide_folders(settings)
+    FORK_SERVER.start()  # It loads its libraries on another core while we load ours.
 
     from app.api.context.metrics import counted_together
     from app.api.middleware.access import is_loopback
@@ -57,12 +59,13 @@ def serve(
     replicas = [python_command("app.api.server", str(listener.fileno()))] * (processes - 1)
     with (
         counted_together(processes),
-        Children(workers) as working,
+        Children(workers, announcing=True) as working,
         Children(replicas, [listener.fileno()]) as answering,
     ):
         if settings.warm_up:
             logger.info("Loading the numerical kernels; the first start compiles them")
         server = prepare(settings)
+        working.wait_until_ready()  # So that the first job is as quick as any other.
         server.on_exit += [working.ask_to_stop, answering.ask_to_stop]
         address = f"[{host}]" if ":" in host else host
         logger.info("Serving http://%s:%d/docs", address, listener.getsockname()[1])

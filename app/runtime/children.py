@@ -35,12 +35,25 @@ def stop_with_parent() -> None:
     threading.Thread(target=watch, name="parent", daemon=True).start()
 
 
+def announce_ready() -> None:
+    """In a child: end the parent's `wait_until_ready`, which reads our standard output."""
+    os.write(1, b"\n")
+    os.dup2(2, 1)  # Nothing reads it any further, so a library that printed could fill it.
+
+
 class Children:
     """Runs each command, and again whenever it dies, until the block ends."""
 
-    def __init__(self, commands: Sequence[list[str]], shared_files: Sequence[int] = ()) -> None:
+    def __init__(
+        self,
+        commands: Sequence[list[str]],
+        shared_files: Sequence[int] = (),
+        announcing: bool = False,
+    ) -> None:
+        """`announcing` says that the commands call `announce_ready`."""
         self._commands = commands
         self._shared_files = shared_files
+        self._output = subprocess.PIPE if announcing else None
         self._processes: list[subprocess.Popen[bytes]] = []
         self._stopping = threading.Event()
         self._supervisor = threading.Thread(target=self._supervise, name="children", daemon=True)
@@ -60,13 +73,22 @@ class Children:
                 process.kill()
                 process.wait()
 
+    def wait_until_ready(self) -> None:
+        """Until each that announces has done so, or has died and is left to be replaced."""
+        for output in [process.stdout for process in self._processes]:
+            if output is not None:
+                with suppress(ValueError):  # It was closed on being replaced.
+                    output.read(1)
+
     def ask_to_stop(self) -> None:
         self._stopping.set()
         for process in self._processes:
             process.terminate()
 
     def _start(self, command: list[str]) -> subprocess.Popen[bytes]:
-        return subprocess.Popen(command, stdin=subprocess.PIPE, pass_fds=self._shared_files)
+        return subprocess.Popen(
+            command, stdin=subprocess.PIPE, stdout=self._output, pass_fds=self._shared_files
+        )
 
     def _supervise(self) -> None:
         while not self._stopping.wait(RESTART_SECONDS):
