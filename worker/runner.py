@@ -26,7 +26,7 @@ from app.store.jobs.shards import ShardLease, ShardResult
 from core.errors import FitError
 from worker.fit import Fitter
 from worker.heartbeat import RETRY_SECONDS, AnyLease, Heartbeat, LeaseLostError, LeaseStore
-from worker.score import Scorer
+from worker.score import Scored, Scorer
 
 logger = logging.getLogger(__name__)
 
@@ -79,20 +79,26 @@ class Runner:
         self, scorer: Callable[[], Scorer], lease: ShardLease, heartbeat: Heartbeat[ShardLease]
     ) -> ShardLease | None:
         """Returns the lease of the next shard."""
-        store, with_retries = self.store, heartbeat.with_retries
-        blocks, summary = with_retries(lambda: scorer().score(lease, heartbeat.progress))
+        scored = heartbeat.with_retries(lambda: scorer().score(lease, heartbeat.progress))
         heartbeat.progress(1, "scoring")
-        set_id = with_retries(lambda: store.scores.draft(lease.job.id, blocks))
-        result = ShardResult(set_id, summary, heartbeat.seconds)
+        with self.store.array_sets.burst():
+            self._store_shard(scorer(), scored, lease, heartbeat)
+            with suppress(StoreError):  # The shards that wait have their own messages.
+                return self.store.shards.claim(lease.job.id)
+        return None
+
+    def _store_shard(
+        self, scorer: Scorer, scored: Scored, lease: ShardLease, heartbeat: Heartbeat[ShardLease]
+    ) -> None:
+        store, with_retries = self.store, heartbeat.with_retries
+        set_id = with_retries(lambda: store.scores.draft(lease.job.id, scored.blocks))
+        result = ShardResult(set_id, scored.summary, heartbeat.seconds)
         try:
-            if not with_retries(lambda: store.shards.succeed(lease, result, scorer().conclude)):
+            if not with_retries(lambda: store.shards.succeed(lease, result, scorer.conclude)):
                 raise LeaseLostError
         except BaseException:
             store.array_sets.abandon(set_id)
             raise
-        with suppress(StoreError):  # The shards that wait have their own messages.
-            return store.shards.claim(lease.job.id)
-        return None
 
     def _attempt(
         self,

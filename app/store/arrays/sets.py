@@ -11,7 +11,7 @@ removed after its last, so whatever a crash leaves can be found without searchin
 import logging
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from functools import partial
 
 from sqlalchemy import ColumnElement, Connection, Row, select, true, tuple_
@@ -23,6 +23,7 @@ from app.store.blobs import Blobs
 from app.store.errors import BlobsUnavailableError, BlobsUnsetError, DraftLostError, StoreError
 from app.store.sql.database import Database
 from app.store.sql.tables import Now, array_sets, arrays, chunks, extents
+from app.store.sql.write_lock import burst_lock
 
 logger = logging.getLogger(__name__)
 
@@ -74,6 +75,11 @@ class ArraySets:
     def keep(self, connection: Connection, owner_id: str) -> None:
         """Make a finished draft last, in the transaction that records what it belongs to."""
         _update_draft(connection, owner_id, "kept")
+
+    def burst(self) -> AbstractContextManager[None]:
+        """Around the storing of a set that is already in memory. Only SQLite takes turns."""
+        file = self._database.file
+        return burst_lock(file) if file and not self._blobs else nullcontext()
 
     def reader(self, owner_id: str) -> SetReader:
         return SetReader(self._database, self._blobs, owner_id)

@@ -21,6 +21,8 @@ _POLL_SECONDS = 0.001
 """About the length of a short transaction."""
 _YIELD_SECONDS = 0.05
 """How long a writer stands back for one that was waiting before it, which may be frozen."""
+_BURST_SECONDS = 2
+"""How long a burst waits for others: a dozen shards' writes, and far less than a lease."""
 
 
 @contextmanager
@@ -39,6 +41,23 @@ def write_lock(database: Path, seconds: float) -> Iterator[None]:
                     raise UnavailableError
                 time.sleep(_POLL_SECONDS)
         yield
+
+
+@contextmanager
+def burst_lock(database: Path) -> Iterator[None]:
+    """Lets one process at a time run a burst of transactions, while the others compute.
+
+    Bursts that interleave all end late, and so meet again the next time. This lock is only for
+    speed: single transactions ignore it, and a burst that has waited too long goes ahead.
+    """
+    give_up_at = time.monotonic() + _BURST_SECONDS
+    folder = os.open(database.parent, os.O_RDONLY)  # A full disk may have no room for a new file.
+    try:
+        while not _try_lock(folder) and time.monotonic() < give_up_at:
+            time.sleep(_POLL_SECONDS)
+        yield
+    finally:
+        os.close(folder)
 
 
 @contextmanager
