@@ -120,7 +120,7 @@ def _first_that_holds(
         return because("No column has two modes, and one ellipsoid fits their ranks best.", None)
     if by_columns and not (found and found.are_thin):
         table = by_columns.result()
-        if not found or found.n_clusters > counts.most or found.are_divided_by(table):
+        if not found or found.n_clusters > counts.most or found.are_divided_by(table, rng):
             return because("The columns are few, so their straightened values are compared.", table)
     if found:
         return because("Halves of the rows give the same rough flats.", found.propose(counts, rng))

@@ -5,6 +5,7 @@ from sklearn.cluster import KMeans
 from sklearn.datasets import load_breast_cancer, load_digits, load_wine, make_circles, make_moons
 from sklearn.preprocessing import minmax_scale, scale
 
+from benchmarks.workloads import lac_example
 from core.errors import UnsuitableError
 from core.model import TRUSTED_STABILITY
 from core.synthetic import boxes, manifolds, oriented_subspaces
@@ -161,6 +162,14 @@ def test_each_kind_of_data_is_clustered_by_its_view_and_fresh_rows_follow(draw, 
     assert ari(truth[fresh], classify(model, points[fresh]).labels) > 0.95
     (winner,) = (each for each in model.candidates if each.won)
     assert winner.n_clusters == len(model.clusters)
+
+
+@pytest.mark.parametrize(("example", "seed"), [(1, 0), (1, 1), (3, 2), (3, 12)])
+def test_overlapping_normal_clouds_are_neither_cut_up_nor_lumped_together(example, seed):
+    points, truth = lac_example(example, seed)
+    found = fit(points, "auto")
+    assert len(found.model.clusters) == truth.max() + 1
+    assert accuracy(truth, found.labels) > 0.93
 
 
 def test_a_bend_adds_parts_and_no_cluster():

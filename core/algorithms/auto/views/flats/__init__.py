@@ -11,6 +11,7 @@ import numpy as np
 from numpy.random import Generator
 
 from core.algorithms.auto.graphs import Cut
+from core.algorithms.auto.population import is_one_population
 from core.algorithms.auto.proposal import Counts, Proposal, Refitted
 from core.algorithms.auto.views.flats.counts import scores_around, with_count
 from core.algorithms.auto.views.flats.multistart import (
@@ -30,7 +31,8 @@ from core.progress import Progress
 REFITS = 3
 """Two must agree with the result, so the third is made only to break a tie."""
 REFITTED_ROWS = 1200
-"""At most, shared among the clusters, but no fewer for each than `REFITTED_MEMBERS`."""
+"""At most, but no fewer for each cluster than `REFITTED_MEMBERS`. They are shared out by size:
+where clusters overlap, equal shares would carve a dip into the larger one."""
 REFITTED_MEMBERS = 60
 REPRODUCED = 0.95
 """The adjusted Rand index that most refits must reach. Generated flats reach 0.98, and the
@@ -77,13 +79,16 @@ class Flats:
         thin = [gap_dimension(principal_axes(members).variances) for members in self._members()]
         return 2 * thin.count(None) < len(thin)
 
-    def are_divided_by(self, other: Proposal) -> bool:
-        """Whether `other` has more clusters, each of which lies within one of these."""
+    def are_divided_by(self, other: Proposal, rng: Generator) -> bool:
+        """Whether `other` has more clusters, each within one of these, and has cause to cut one."""
         _, own, theirs = np.intersect1d(self.fit.rows, other.rows, return_indices=True)
         labels = renumbered(self.fit.labels)[own] + 1
         table = contingency(labels, other.labels[theirs], self.n_clusters + 1, other.n_clusters)[1:]
-        within = table.max(axis=0).sum() >= NESTED * table.sum()
-        return other.n_clusters > self.n_clusters and bool(within)
+        if other.n_clusters <= self.n_clusters or table.max(axis=0).sum() < NESTED * table.sum():
+            return False
+        points = self.fit.search.sample.points[own]
+        cut = np.flatnonzero(np.bincount(table.argmax(axis=0)) > 1) + 1
+        return not all(is_one_population(points[labels == each], rng) for each in cut)
 
     def propose(self, counts: Counts, rng: Generator) -> Proposal:
         count = counts.nearest(self.n_clusters)
@@ -143,12 +148,14 @@ def seek(
     if len(groups) == 2 and OUTLIER in labels and not fit.has_background:
         return None  # one cluster and its own tails
     n_clusters = len(groups) - (OUTLIER in labels)
-    most = max(REFITTED_ROWS // len(groups), REFITTED_MEMBERS, 3 * points.shape[1])
+    least = max(REFITTED_MEMBERS, 3 * points.shape[1])
+    sizes = [max(REFITTED_ROWS * len(rows) // len(labels), least) for rows in groups]
 
     def refit(_: int, own_rng: Generator) -> Refitted:
         for _attempt in range(SEARCHES):
             halves = [
-                own_rng.permutation(rows)[: min((len(rows) + 1) // 2, most)] for rows in groups
+                own_rng.permutation(rows)[: min((len(rows) + 1) // 2, size)]
+                for rows, size in zip(groups, sizes, strict=True)
             ]
             part = np.concatenate(halves)
             again = fit_flats(sample[part], n_clusters, own_rng, progress, is_refit=True)
