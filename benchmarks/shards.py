@@ -3,6 +3,7 @@
 import hashlib
 import shutil
 import statistics
+import subprocess
 import time
 
 import numpy as np
@@ -15,7 +16,7 @@ from benchmarks.tables import duration, heading, row
 WORKLOADS = ((4_000_000, 20, 10), (400_000, 384, 100))
 """Rows, features and clusters."""
 FITTED_ROWS = 10_000
-RUNS = 3
+RUNS = 5
 
 
 def measure(workloads: tuple[tuple[int, int, int], ...] = WORKLOADS, **variables: str) -> None:
@@ -52,29 +53,37 @@ def _race(
         sample_id = service.client.upload(points[:FITTED_ROWS]).id
         model_id = service.run(sample_id, "auto", params={"n_clusters": n_clusters})
         dataset_id = service.client.upload(points).id
-        alone = _time_scoring(service, model_id, dataset_id)
-        _add_worker(service, 2)
-        return [alone, _time_scoring(service, model_id, dataset_id)]
+        _time_scoring(service, model_id, dataset_id)  # Not counted: it finds nothing in a cache.
+        alone, together = [], []
+        for run in range(RUNS):  # In turns, since the machine's speed wanders.
+            alone.append(_time_scoring(service, model_id, dataset_id, digest=run == 0))
+            second = _add_worker(service, 2 + run)
+            together.append(_time_scoring(service, model_id, dataset_id, digest=run == 0))
+            second.terminate()
+            second.wait()
+    return [(statistics.median(took for took, _ in runs), runs[0][1]) for runs in (alone, together)]
 
 
-def _add_worker(service: Service, number: int) -> None:
+def _add_worker(service: Service, number: int) -> subprocess.Popen[bytes]:
+    """`number` counts all that have been started."""
     worker, log = service.spawn(*python_command("app.cli", "worker")), service.folder / "log"
     while log.read_text().count("Waiting for jobs") < number:
         if worker.poll() is not None:
             raise RuntimeError(log.read_text())
         time.sleep(0.1)
+    return worker
 
 
-def _time_scoring(service: Service, model_id: str, dataset_id: str) -> tuple[float, str]:
-    client, times, digest = service.client, [], hashlib.sha256()
-    for run in range(RUNS):
-        start = time.perf_counter()
-        job = client.wait(client.submit_scoring(model_id, dataset_id).id)
-        times.append(time.perf_counter() - start)
-        scores = f"/jobs/{job.id}/scores"
-        if run == 0:
-            with client.http.stream("GET", scores, params={"format": "parquet"}) as answer:
-                for chunk in answer.raise_for_status().iter_bytes():
-                    digest.update(chunk)
-        client.delete_scores(job.id)
-    return statistics.median(times), digest.hexdigest()
+def _time_scoring(
+    service: Service, model_id: str, dataset_id: str, *, digest: bool = False
+) -> tuple[float, str]:
+    client, start, scores = service.client, time.perf_counter(), hashlib.sha256()
+    job = client.wait(client.submit_scoring(model_id, dataset_id).id)
+    took = time.perf_counter() - start
+    if digest:
+        path = f"/jobs/{job.id}/scores"
+        with client.http.stream("GET", path, params={"format": "parquet"}) as answer:
+            for chunk in answer.raise_for_status().iter_bytes():
+                scores.update(chunk)
+    client.delete_scores(job.id)
+    return took, scores.hexdigest()
