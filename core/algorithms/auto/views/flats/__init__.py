@@ -82,12 +82,13 @@ class Flats:
     def are_divided_by(self, other: Proposal, rng: Generator) -> bool:
         """Whether `other` has more clusters, each within one of these, and has cause to cut one."""
         _, own, theirs = np.intersect1d(self.fit.rows, other.rows, return_indices=True)
-        labels = renumbered(self.fit.labels)[own] + 1
-        table = contingency(labels, other.labels[theirs], self.n_clusters + 1, other.n_clusters)[1:]
+        labels = renumbered(self.fit.labels)
+        shape = self.n_clusters + 1, other.n_clusters
+        table = contingency(labels[own] + 1, other.labels[theirs], *shape)[1:]
         if other.n_clusters <= self.n_clusters or table.max(axis=0).sum() < NESTED * table.sum():
             return False
-        points = self.fit.search.sample.points[own]
-        cut = np.flatnonzero(np.bincount(table.argmax(axis=0)) > 1) + 1
+        points = self.fit.search.sample.points  # All of them: the two samples may share only a few.
+        cut = np.flatnonzero(np.bincount(table.argmax(axis=0)) > 1)
         return not all(is_one_population(points[labels == each], rng) for each in cut)
 
     def propose(self, counts: Counts, rng: Generator) -> Proposal:
