@@ -51,19 +51,16 @@ def burst_lock(database: Path) -> Iterator[None]:
     speed: single transactions ignore it, and a burst that has waited too long goes ahead.
     """
     give_up_at = time.monotonic() + _BURST_SECONDS
-    folder = os.open(database.parent, os.O_RDONLY)  # A full disk may have no room for a new file.
-    try:
+    with _opened(database.parent, os.O_RDONLY) as folder:  # A full disk may refuse a new file.
         while not _try_lock(folder) and time.monotonic() < give_up_at:
             time.sleep(_POLL_SECONDS)
         yield
-    finally:
-        os.close(folder)
 
 
 @contextmanager
-def _opened(path: str) -> Iterator[int]:
+def _opened(path: str | Path, flags: int = os.O_RDONLY | os.O_CREAT) -> Iterator[int]:
     """Closing it unlocks it. The file stays, so that a full disk does not prevent a deletion."""
-    descriptor = os.open(path, os.O_RDONLY | os.O_CREAT, 0o644)
+    descriptor = os.open(path, flags, 0o644)
     try:
         yield descriptor
     finally:
